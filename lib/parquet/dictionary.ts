@@ -3,6 +3,7 @@ import { Values } from './batch.js';
 const FIRST_SLOT_BITS = 6;
 /** 2^32 divided by the golden ratio, which spreads a word over the product's high bits. */
 const SPREAD = 0x9e3779b1 | 0;
+const SECOND_SPREAD = 0x85ebca6b | 0;
 /** Values that collide this often were made to. They are written plain, not in quadratic time. */
 const MAX_PROBES = 256;
 
@@ -121,9 +122,10 @@ export class Dictionary {
 function hashOf(view: DataView, at: number, length: number): number {
   const last = at + length - 4;
   let hash = 0;
-  for (; at < last; at += 4) {
+  // Two words a step, since each step has to wait for the product of the one before.
+  for (; at < last; at += 8) {
     hash = Math.imul(hash ^ view.getInt32(at, true), SPREAD);
-    hash ^= hash >>> 15;
+    hash ^= (hash >>> 15) ^ Math.imul(view.getInt32(Math.min(at + 4, last), true), SECOND_SPREAD);
   }
   return Math.imul(hash ^ view.getInt32(last, true), SPREAD);
 }

@@ -111,13 +111,17 @@ function findStrings({ view, size }: Values): [number, number] {
   return [min, max];
 }
 
-/** By unsigned bytes. Equal words are skipped first, since URLs and ids share long beginnings. */
+/** By unsigned bytes, four at a time, since URLs and ids share long beginnings. */
 export function compareStrings(view: DataView, a: number, b: number): number {
   const lengthA = view.getInt32(a, true);
   const lengthB = view.getInt32(b, true);
   const end = 4 + Math.min(lengthA, lengthB);
   let i = 4;
-  while (i + 4 <= end && view.getInt32(a + i, true) === view.getInt32(b + i, true)) i += 4;
+  for (; i + 4 <= end; i += 4) {
+    const wordA = view.getUint32(a + i);
+    const wordB = view.getUint32(b + i);
+    if (wordA !== wordB) return wordA < wordB ? -1 : 1;
+  }
   while (i < end && view.getUint8(a + i) === view.getUint8(b + i)) i++;
   return i < end ? view.getUint8(a + i) - view.getUint8(b + i) : lengthA - lengthB;
 }

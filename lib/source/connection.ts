@@ -7,6 +7,7 @@ import { findPinned, readIdentity } from './identity.js';
 import { liftLimits } from './limits.js';
 import { startDriver } from './login/driver.js';
 import { explainConnectError, needsTlsError } from './login/refusals.js';
+import { Intake } from './rows/intake.js';
 import { copySession, DRIVER_SESSION, tsoSession } from './session.js';
 
 /** In the capabilities of a server's greeting. */
@@ -59,6 +60,7 @@ export class SourceConnection {
   capabilities: Capabilities = MYSQL;
   /** The server that it is on. Absent where there are timestamps, at which all servers have the same rows. */
   pin: ServerPin | undefined;
+  readonly intake: Intake;
   private failure: { readonly reason: unknown } | undefined;
   private isLoggedIn = false;
   private readonly waiting = new Set<(reason: unknown) => void>();
@@ -71,6 +73,7 @@ export class SourceConnection {
     private readonly socket: Socket,
     private readonly signal?: AbortSignal,
   ) {
+    this.intake = new Intake(driver);
     driver.on('error', (error) => this.destroy(this.explain(error)));
     socket.on('timeout', () => this.destroy(silenceError(source)));
     signal?.addEventListener('abort', this.onAbort, { once: true });

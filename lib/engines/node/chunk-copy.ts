@@ -2,7 +2,7 @@ import { recordChunk } from '../../lake/staging/chunk-records.js';
 import { openFiles } from '../../lake/write-files.js';
 import type { CopiedChunk } from '../../model/copy.js';
 import type { SourceConnection } from '../../source/connection.js';
-import { readRowPackets } from '../../source/row-packets.js';
+import { readRowPackets } from '../../source/rows/row-packets.js';
 import { lastWarnings, withoutValues } from '../../source/sql/warnings.js';
 import { pace } from '../../source/throttle.js';
 import { grantedStore } from '../../store/routed.js';

@@ -4,7 +4,7 @@ import { KeySet } from '../../lake/deletes/key-set.js';
 import type { CopiedChunk } from '../../model/copy.js';
 import type { ColumnPlan, TablePlan } from '../../model/plan.js';
 import type { SourceConnection } from '../../source/connection.js';
-import { readRowPackets } from '../../source/row-packets.js';
+import { readRowPackets } from '../../source/rows/row-packets.js';
 import { chunkQuery, withEngine } from '../../source/sql/select.js';
 import type { Pacer } from '../../source/throttle.js';
 import type { Store } from '../../store/store.js';

@@ -1,7 +1,8 @@
-import { connect as openSocket, type Socket } from 'node:net';
+import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { type Connection, createConnection, type SslOptions } from 'mysql2';
 import { checksCertificate } from '../../model/settings.js';
 import type { Login } from '../connection.js';
+import { reusedBuffer } from '../rows/intake.js';
 import { certifiedName, tokenRequest, trustedAuthorities } from '../tls.js';
 import { ed25519Plugin } from './ed25519.js';
 import { CONNECT_TIMEOUT_SECONDS } from './refusals.js';
@@ -67,7 +68,12 @@ async function dial(source: Login, ip: string | undefined, signal: AbortSignal |
     socket.write(relay.token);
     return socket.once('close', () => own?.close());
   }
-  if (source.socket) return openSocket(source.socket);
+  if (source.socket) return openSocket({ path: source.socket });
   const { host, port } = source;
   return openSocket({ host: ip ?? host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
+}
+
+function openSocket(options: NetConnectOpts): Socket {
+  const socket: Socket = connect({ ...options, onread: reusedBuffer(() => socket) });
+  return socket;
 }

@@ -64,6 +64,14 @@ test('refuses half of a surrogate pair, which MariaDB stores as utf8mb4', async 
   );
 });
 
+test("refuses a character's first byte, though the next value's length could be taken for its second", async () => {
+  const db = await createDatabase('mariadb');
+  await db.run('create table t (id int primary key, v blob)', "insert into t values (1, 0xC3), (2, repeat('a', 0xA9))");
+  await expect(copyOne(db.settings, await planOf(db, 't', { types: { v: 'string' } }))).rejects.toThrow(
+    'column "v" holds text that is not valid UTF-8',
+  );
+});
+
 describe.each(SOURCES)('decoding on %s', (server) => {
   test('gives each type and override its exact value, with NULLs around it', async () => {
     const db = await createDatabase(server);

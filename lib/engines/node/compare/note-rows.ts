@@ -9,7 +9,7 @@ import { ColumnValues, layoutsOf, rowsOf, valueWidth } from '../../../parquet/ba
 import { appendValues, valueOffsets } from '../../../parquet/batch-rows.js';
 import { ordinalOfCell } from '../../../schema/ordinals.js';
 import type { SourceConnection } from '../../../source/connection.js';
-import { readRowPackets } from '../../../source/row-packets.js';
+import { readRowPackets } from '../../../source/rows/row-packets.js';
 import { type Pacer, pace } from '../../../source/throttle.js';
 import type { Store } from '../../../store/store.js';
 import { RowDecoder } from '../decode/row-decoder.js';

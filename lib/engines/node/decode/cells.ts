@@ -1,5 +1,5 @@
 import type { ColumnValues } from '../../../parquet/batch.js';
-import type { RowPackets } from '../../../source/row-packets.js';
+import type { RowPackets } from '../../../source/rows/row-packets.js';
 
 /** Appends cells to a column. It throws `BadValue` for one that the column's lake type cannot hold. */
 export type Decode = (cells: Cells, out: ColumnValues) => void;

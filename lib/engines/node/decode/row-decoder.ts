@@ -2,19 +2,15 @@ import { MillraceError } from '../../../model/errors.js';
 import { invalidText } from '../../../model/lake-type.js';
 import type { ColumnPlan, TablePlan } from '../../../model/plan.js';
 import { cellAt } from '../../../model/rows.js';
-import { formatBytes } from '../../../model/units.js';
 import { Batch, ColumnValues, layoutsOf, rowsOf } from '../../../parquet/batch.js';
 import { rowLabeller } from '../../../schema/row-label.js';
-import type { RowPackets, WireColumn } from '../../../source/row-packets.js';
+import type { RowPackets, WireColumn } from '../../../source/rows/row-packets.js';
 import { isPrintedByServer, isSentAsBytes } from '../../../source/sql/select.js';
 import { BadText, BadValue, Cells, type Decode } from './cells.js';
 import { dateDecoder } from './dates.js';
 import { decimalDecoder, floatDecoder, integerDecoder } from './numbers.js';
 import { stringDecoder } from './strings.js';
 import { arrivesAs, type WireType, wireType, wireTypeName } from './wire-type.js';
-
-/** The compressor holds a page and its result in 2 GB of address space. */
-const MAX_ROW_BYTES = 512 * 1024 ** 2;
 
 interface Step {
   /** What an error calls the column. */
@@ -49,10 +45,6 @@ export class RowDecoder {
 
   decode(packets: RowPackets): void {
     const { cells, batch } = this;
-    if (packets.largestRowBytes > MAX_ROW_BYTES) {
-      const sizes = `${formatBytes(packets.largestRowBytes)}, and the limit is ${formatBytes(MAX_ROW_BYTES)}`;
-      throw new MillraceError(`a row has ${sizes}; exclude its largest column, or leave the row out with where`);
-    }
     this.steps ??= this.stepsFor(packets.columns);
     cells.load(packets, batch.rows);
     batch.rows += packets.starts.length;

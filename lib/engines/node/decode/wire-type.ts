@@ -1,5 +1,5 @@
 import type { SourceType } from '../../../model/source-table.js';
-import type { WireColumn } from '../../../source/row-packets.js';
+import type { WireColumn } from '../../../source/rows/row-packets.js';
 
 /** How a result column's values are laid out. Those with no `width` start with their length. */
 export type WireType =

@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { RowDecoder } from '../../lib/engines/node/decode/row-decoder.js';
-import { connect } from '../../lib/source/connection.js';
-import { readRowPackets } from '../../lib/source/row-packets.js';
-import { createDatabase } from '../support/database.js';
+import { connect } from '../../../lib/source/connection.js';
+import { readRowPackets } from '../../../lib/source/rows/row-packets.js';
+import { createDatabase } from '../../support/database.js';
 
 const LARGE_RESULT = "SELECT repeat('x', 100000) FROM seq_1_to_2000";
 
@@ -14,17 +13,20 @@ async function openReader(timeoutSeconds = 120) {
   return { db, connection };
 }
 
-test('mysql2 still hands over raw row packets, in buffers that it does not reuse', async () => {
+test('yields raw rows, and leaves the driver in step with the server', async () => {
   const { connection } = await openReader();
+  const warnings: unknown[] = [];
+  connection.driver.on('warn', (warning) => warnings.push(warning));
   const kept = [];
   for await (const packets of readRowPackets(connection, "SELECT seq, NULL, 'ab' FROM seq_1_to_50000"))
-    kept.push(packets);
+    kept.push({ ...packets, bytes: Buffer.from(packets.bytes) });
 
   expect(kept[0]!.columns).toMatchObject([{ type: 8, unsigned: true }, { type: 6 }, { binary: false }]);
   const rows = kept.flatMap(({ bytes, starts }) => starts.map((start) => bytes.subarray(start, start + 13)));
   expect(rows[0]!.toString('hex')).toBe('0008' + '0100000000000000' + '026162');
   expect(rows).toHaveLength(50_000);
   expect(rows.every((row, i) => row.readInt32LE(2) === i + 1)).toBe(true);
+  expect([await connection.rows('SELECT 1 AS one'), warnings]).toEqual([[{ one: '1' }], []]);
 });
 
 test('a slow consumer holds the server back, and that does not count as silence', async () => {
@@ -65,10 +67,4 @@ test('an error after some rows is not taken for the end of the result', async ()
     ['prepare', 'close'].map(async (name) => (await connection.rows(`SHOW STATUS LIKE 'Com_stmt_${name}'`))[0]!.Value),
   );
   expect([prepared, closed]).toEqual(['1', '1']);
-});
-
-test('a row past the limit is refused before it is decoded', () => {
-  const decoder = new RowDecoder({ kind: 'table', columns: [], invalidDates: 'null', rowHash: null });
-  const packets = { columns: [], bytes: Buffer.alloc(0), starts: [], totalBytes: 0, largestRowBytes: 600 * 1024 ** 2 };
-  expect(() => decoder.decode(packets)).toThrow(/a row has 600 Mi?B, and the limit is 512/);
 });
