@@ -1,7 +1,11 @@
 #!/usr/bin/env node
-// Imported at run time, so that the bundler puts none of it in this folder: it finds files relative to its own.
-const { main } = await import('../lib/cli/main.js');
+import type * as Main from '../lib/cli/main.js';
+import { loadWithCodeCache } from '../lib/toolchain/code-cache.js';
+import { packageFile } from '../lib/toolchain/package-files.js';
 
-process.exitCode = await main(process.argv.slice(2));
+const args = process.argv.slice(2);
+const cli = loadWithCodeCache(packageFile('dist/bundle/cli/main.cjs'), args[0] ?? '');
 
-export {};
+process.exitCode = await (cli.exports as typeof Main).main(args);
+// Help, or a mistake, runs too little of a command to be worth keeping.
+if (process.exitCode === 0 && !args.some((arg) => arg === '--help' || arg === '-h')) cli.save();

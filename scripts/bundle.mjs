@@ -8,44 +8,61 @@ const LAMBDAS = 'dist/bundle/lambdas';
 const SPARK = 'dist/bundle/spark';
 /** It finds its .wasm file beside its own code. */
 const ZSTD = '@foxglove/wasm-zstd';
+/** Native code. Lambda's Node has its own. */
+const ZSTD_ADD_ON = '@toondepauw/node-zstd';
 
 rmSync('dist/bundle', { recursive: true, force: true });
 
-/** Every file of a bundle stays in one folder, since some find others by name. */
 const SHARED = {
   bundle: true,
-  splitting: true,
   platform: 'node',
-  format: 'esm',
   target: 'node20',
   mainFields: ['module', 'main'],
-  // Bundled CommonJS packages load Node's own modules with it.
-  banner: {
-    js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
-  },
   logLevel: 'warning',
 };
 
-// Loading some hundreds of modules one by one takes longer than copying a small table. Packages that few commands
-// load stay outside.
+// Loading some hundreds of modules one by one takes longer than copying a small table. The format is CommonJS, since
+// only that can start from V8's code cache. Packages that few commands load stay outside.
+const { outputFiles } = await build({
+  ...SHARED,
+  format: 'cjs',
+  write: false,
+  minifyWhitespace: true,
+  lineLimit: 200,
+  entryPoints: { main: 'lib/cli/main.ts', reader: 'lib/engines/node/reader-worker.ts' },
+  outdir: 'dist/bundle/cli',
+  outExtension: { '.js': '.cjs' },
+  supported: { 'dynamic-import': false },
+  define: { 'import.meta.url': 'bundleUrl' },
+  banner: { js: "'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
+  external: [ZSTD, ZSTD_ADD_ON, '@aws-sdk/*', '@duckdb/*', 'aws-ssl-profiles', 'mvn-artifact-url', 'ssh2', 'tar'],
+});
+mkdirSync('dist/bundle/cli', { recursive: true });
+for (const { path, text } of outputFiles) writeFileSync(path, inAscii(text));
 await build({
   ...SHARED,
-  entryPoints: { 'bin/millrace': 'bin/millrace.ts', 'bundle/cli/reader-worker': 'lib/engines/node/reader-worker.ts' },
+  format: 'esm',
+  entryPoints: { 'bin/millrace': 'bin/millrace.ts', 'bundle/cli/reader-worker': 'bin/reader-worker.ts' },
   outdir: 'dist',
-  chunkNames: 'bundle/cli/[name]-[hash]',
-  external: [ZSTD, '@aws-sdk/*', '@duckdb/*', 'aws-ssl-profiles', 'mvn-artifact-url', 'ssh2', 'tar'],
 });
 
 const handlers = readdirSync('lambdas').map((file) => file.replace(/\.ts$/, ''));
 await build({
   ...SHARED,
+  format: 'esm',
+  // Every file stays in one folder, since some find others by name.
+  splitting: true,
+  // Bundled CommonJS packages load Node's own modules with it.
+  banner: {
+    js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
+  },
   entryPoints: {
     ...Object.fromEntries(handlers.map((name) => [name, `dist/lambdas/${name}.js`])),
     'reader-worker': 'dist/lib/engines/node/reader-worker.js',
   },
   outdir: LAMBDAS,
   // No function reaches a bastion.
-  external: [ZSTD, 'ssh2'],
+  external: [ZSTD, ZSTD_ADD_ON, 'ssh2'],
 });
 cpSync(`node_modules/${ZSTD}`, `${LAMBDAS}/node_modules/${ZSTD}`, { recursive: true });
 writeFileSync(`${LAMBDAS}/package.json`, '{ "type": "module" }\n');
@@ -53,4 +70,12 @@ writeFileSync(`${LAMBDAS}/package.json`, '{ "type": "module" }\n');
 mkdirSync(SPARK);
 for (const script of readdirSync(sparkFile('')).filter((name) => name.endsWith('.py'))) {
   for (const [name, content] of Object.entries(await sparkJobFiles(script))) writeFileSync(`${SPARK}/${name}`, content);
+}
+
+/**
+ * One other character, which esbuild leaves in regular expressions, doubles the memory that the source takes in each thread.
+ * @param {string} code
+ */
+function inAscii(code) {
+  return code.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

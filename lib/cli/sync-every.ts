@@ -6,7 +6,7 @@ import { type RunReport, type TableReport, tableLabel } from '../model/report.js
 import { countOf, formatBytes, formatSeconds } from '../model/units.js';
 import { type JobFlags, jobCall } from './options.js';
 import { note, print, withoutPasswords } from './output/print.js';
-import { SyncProgress } from './output/sync.js';
+import { SyncProgress } from './output/progress.js';
 
 /** While every run fails, the pause doubles between these, so that a source which is coming back is not crowded. */
 const RETRY_MS = { least: 1000, most: 60_000 } as const;

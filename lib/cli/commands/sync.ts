@@ -53,7 +53,10 @@ async function warnOfIdleSyncFlags({ tables }: RunReport, flags: SyncFlags): Pro
 }
 
 async function syncWithProgress(patterns: string[], flags: SyncFlags): Promise<{ report: RunReport; lake: string }> {
-  const [{ sync }, { SyncProgress }] = await Promise.all([import('../../api/jobs.js'), import('../output/sync.js')]);
+  const [{ sync }, { SyncProgress }] = await Promise.all([
+    import('../../api/jobs.js'),
+    import('../output/progress.js'),
+  ]);
   const signal = interruptSignal();
   const progress = new SyncProgress(signal, { logsTables: true, isQuiet: flags.quiet });
   const { onProgress, onTableDone, onWarning, onNote, published } = progress;

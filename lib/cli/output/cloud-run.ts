@@ -8,7 +8,8 @@ import type { Verdict } from '../../verify/verdict.js';
 import { flowSummary } from '../commands/flow.js';
 import { interruptSignal } from '../interrupt.js';
 import { aboutTable, note, print, printable, printJson } from './print.js';
-import { SyncProgress, syncSummary } from './sync.js';
+import { SyncProgress } from './progress.js';
+import { syncSummary } from './sync.js';
 import { textTable } from './text-table.js';
 import { verdictText } from './verify.js';
 

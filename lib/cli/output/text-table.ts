@@ -25,3 +25,10 @@ export function textTable(rows: readonly (readonly string[])[], options: TextTab
 function oneLine(cell: string): string {
   return printable(cell).replaceAll('\n', '\\n').replaceAll('\t', '\\t');
 }
+
+/** As much of the line as fits into so many columns. */
+export function clipped(line: string, width: number): string {
+  const letters = [...line];
+  while (letters.length > 0 && stringWidth(letters.join('')) > width) letters.pop();
+  return letters.join('');
+}

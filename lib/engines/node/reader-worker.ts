@@ -2,7 +2,7 @@
 import { parentPort } from 'node:worker_threads';
 import { rewriteFiles } from '../../lake/rewrite-files.js';
 import { SourceUnavailable } from '../../model/errors.js';
-import { warmUpZstd } from '../../parquet/zstd.js';
+import { loadZstd } from '../../parquet/zstd.js';
 import { connect, type Login, type SourceConnection } from '../../source/connection.js';
 import { grantedStore } from '../../store/routed.js';
 import { copyChunk } from './chunk-copy.js';
@@ -16,7 +16,8 @@ interface HostedReader {
   connection?: SourceConnection;
 }
 
-await warmUpZstd();
+// Whoever needs it will hear if it has failed.
+loadZstd().catch(() => {});
 
 const readers = new Map<number, HostedReader>();
 const reply = (message: Reply) => parentPort?.postMessage(message);
