@@ -65,6 +65,8 @@ export interface SourceTable {
   readonly maskedKey?: string;
   /** The hidden column that the rows are stored by, where the table has no clustered key. It is never copied. */
   readonly rowId?: SourceColumn;
+  /** Set where it is known already that the account may read every column. */
+  readonly isWhollyGranted?: true;
   /** The server's own figures, which may be far off. Absent for views and queries. */
   readonly statistics?: { readonly rows: number; readonly bytes: number };
 }

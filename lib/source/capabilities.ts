@@ -34,6 +34,8 @@ export interface Capabilities {
   readonly ordersHashKeys: boolean;
   /** A TIMESTAMP passes through a view as an instant, and not as the session's local time. */
   readonly keepsInstants: boolean;
+  /** Its information_schema says all of columns and indexes that SHOW does. */
+  readonly describesInBulk: boolean;
 }
 
 /** MariaDB and Aurora too. */
@@ -52,6 +54,7 @@ export const MYSQL: Capabilities = {
   listsByCase: false,
   ordersHashKeys: false,
   keepsInstants: false,
+  describesInBulk: true,
 };
 
 const TIDB: Capabilities = {
@@ -73,6 +76,7 @@ const TIDB: Capabilities = {
   listsByCase: true,
   ordersHashKeys: true,
   keepsInstants: false,
+  describesInBulk: false,
 };
 
 /** Only TiDB runs what is in this kind of comment. Its version alone would not do, since a setting can replace that. */

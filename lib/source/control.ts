@@ -37,6 +37,11 @@ export class Control {
     return result;
   }
 
+  /** Another such connection, to the same server. */
+  sibling(): Control {
+    return new Control(this.source, this.signal);
+  }
+
   async close(): Promise<void> {
     await this.connection?.close();
   }

@@ -22,6 +22,9 @@ import { zoneOffsets } from './sql/zones.js';
 
 const TABLES = 'information_schema.tables AS t LEFT JOIN information_schema.engines AS e ON e.engine = t.engine';
 
+/** MySQL 8 otherwise answers with figures up to a day old. Other servers skip the comment. */
+export const FRESH_STATISTICS = '/*!80003 SET information_schema_stats_expiry = 0 */';
+
 /** The flag of a result's column that is ON UPDATE CURRENT_TIMESTAMP. */
 const ON_UPDATE_FLAG = 8192;
 
@@ -47,26 +50,42 @@ export async function listTables(connection: SourceConnection, database?: string
 
 export async function describeTable(connection: SourceConnection, name: string): Promise<SourceTable> {
   const from = quoteName(name);
-  const columns = await describeColumns(connection, { kind: 'table', from });
-  // MySQL 8 otherwise answers with figures up to a day old. Other servers skip the comment.
-  await connection.run('/*!80003 SET information_schema_stats_expiry = 0 */');
-  const found = await connection.rows(
+  const columns = await connection.rows(showColumns(from));
+  const found = await tableStatuses(connection, isNamed(connection, 't.table_name', quoteText(name)));
+  const status = found.find((row) => row.name === name) ?? found[0];
+  if (status && isView(status)) {
+    return describeDerived(connection, { name, kind: 'view', from, columns: columnsOf(connection, columns) });
+  }
+  return baseTableOf(connection, name, { status, columns, indexes: await connection.rows(`SHOW INDEX FROM ${from}`) });
+}
+
+/** Of the session's database. `condition` is SQL about information_schema.tables, as `t`. */
+export async function tableStatuses(connection: SourceConnection, condition: string): Promise<Row[]> {
+  await connection.run(FRESH_STATISTICS);
+  return connection.rows(
     `SELECT t.table_name AS name, t.table_type AS type, e.transactions AS transactions,
       t.table_rows AS row_count, t.data_length AS bytes FROM ${TABLES}
-      WHERE ${isNamed(connection, 't.table_schema')} AND ${isNamed(connection, 't.table_name', quoteText(name))}`,
+      WHERE ${isNamed(connection, 't.table_schema')} AND ${condition}`,
   );
-  const status = found.find((row) => row.name === name) ?? found[0];
-  if (status?.type?.endsWith('VIEW')) {
-    return describeDerived(connection, { name, kind: 'view', from, columns });
-  }
-  const indexRows = await connection.rows(`SHOW INDEX FROM ${from}`);
-  const rowId = rowIdOf(connection, indexRows);
+}
+
+export function isView({ type }: Row): boolean {
+  return type?.endsWith('VIEW') ?? false;
+}
+
+/** The rows are those of `tableStatuses`, SHOW FULL COLUMNS and SHOW INDEX. */
+export function baseTableOf(
+  connection: SourceConnection,
+  name: string,
+  { status, columns, indexes }: { status: Row | undefined; columns: readonly Row[]; indexes: readonly Row[] },
+): SourceTable {
+  const rowId = rowIdOf(connection, indexes);
   return {
     name,
     kind: 'table',
-    from,
-    columns,
-    indexes: indexesOf(connection.capabilities, indexRows),
+    from: quoteName(name),
+    columns: columnsOf(connection, columns),
+    indexes: indexesOf(connection.capabilities, indexes),
     ...(rowId && { rowId }),
     transactional: status?.transactions === 'YES',
     statistics: { rows: Number(status?.row_count ?? 0), bytes: Number(status?.bytes ?? 0) },
@@ -133,8 +152,16 @@ export async function describeColumns(
   { kind, from }: Pick<SourceTable, 'kind' | 'from'>,
 ): Promise<SourceColumn[]> {
   if (kind === 'query') return resultColumns(connection, from);
-  // Unlike SELECT *, this lists INVISIBLE columns.
-  return (await connection.rows(`SHOW FULL COLUMNS FROM ${from}`)).map((row) => ({
+  return columnsOf(connection, await connection.rows(showColumns(from)));
+}
+
+/** Unlike SELECT *, this lists INVISIBLE columns. */
+function showColumns(from: string): string {
+  return `SHOW FULL COLUMNS FROM ${from}`;
+}
+
+function columnsOf(connection: SourceConnection, shown: readonly Row[]): SourceColumn[] {
+  return shown.map((row) => ({
     ...typedColumn(connection, row.Field ?? '', row.Type ?? '', row.Collation),
     nullable: row.Null === 'YES',
     generated: /\b(VIRTUAL|STORED|PERSISTENT)\b/i.test(row.Extra ?? ''),

@@ -1,10 +1,9 @@
 import type { Fingerprint } from '../model/copy.js';
 import { MillraceError } from '../model/errors.js';
-import type { SourceSettings } from '../model/settings.js';
 import type { SourceConnection } from './connection.js';
-import { inParallel } from './parallel.js';
+import { inParallel, type Readers } from './parallel.js';
 import { selectWith } from './sql/select.js';
-import { pace, Throttle } from './throttle.js';
+import { pace } from './throttle.js';
 
 /** COUNT(hash) would compute every hash twice. No real sum reaches this, so it shows a NULL in the one pass. */
 const NULL_MARK = -(10n ** 36n);
@@ -35,23 +34,16 @@ export const oneAfterAnother: Fingerprinter = async (connection, queries) => {
   return fingerprints;
 };
 
-export interface FingerprintEvents {
-  readonly onTaken?: (sql: string, fingerprint: Fingerprint) => void;
-  readonly onNote?: (note: string) => void;
-}
-
 /** Shares the queries among the source's `connections`. The rows that they scan count towards its throttle. */
 export function parallelFingerprinter(
-  source: SourceSettings,
-  signal: AbortSignal,
-  { onTaken, onNote }: FingerprintEvents = {},
+  readers: Omit<Readers, 'control'>,
+  onTaken?: (sql: string, fingerprint: Fingerprint) => void,
 ): Fingerprinter {
-  const throttle = new Throttle(source.throttle, signal, onNote);
   return (control, queries) =>
-    inParallel({ source, control, signal, throttle }, queries, async (connection, sql, tag) => {
+    inParallel({ ...readers, control }, queries, async (connection, sql, tag) => {
       const fingerprint = await takeFingerprint(connection, tag(sql));
       onTaken?.(sql, fingerprint);
-      await pace(throttle.pacer, fingerprint.rows, connection);
+      await pace(readers.throttle.pacer, fingerprint.rows, connection);
       return fingerprint;
     });
 }

@@ -33,11 +33,20 @@ export async function sessionFacts(connection: SourceConnection): Promise<Sessio
 
 /** Asks for a table that does not exist: the server checks the privilege first, and no writer is ever held up. */
 export async function mayLockTables(connection: SourceConnection): Promise<boolean> {
-  const refusal = await refusalOf(connection, `LOCK TABLES ${quoteName(`millrace_${randomUUID()}`)} READ`);
+  const refusal = await refusalOf(connection, `LOCK TABLES ${missingTable()} READ`);
   if (!refusal) return true;
   return (
     refusal.errno === ERRNO.unknownTable || (refusal.errno === ERRNO.tableDenied && /^SELECT/.test(refusal.message))
   );
+}
+
+/** Whether it may read every table of the database. Only then does the server say that one does not exist. */
+export async function mayReadDatabase(connection: SourceConnection): Promise<boolean> {
+  return (await refusalOf(connection, `SELECT 1 FROM ${missingTable()}`))?.errno === ERRNO.unknownTable;
+}
+
+function missingTable(): string {
+  return quoteName(`millrace_${randomUUID()}`);
 }
 
 /** Throws if the account may not read these columns. */
@@ -47,7 +56,7 @@ export function trySelect(connection: SourceConnection, table: SourceTable, colu
 
 /** With grants on single columns, the server does not even list the others. */
 export async function maySelectAll(connection: SourceConnection, table: SourceTable): Promise<boolean> {
-  return !isDenied(await refusalOf(connection, unsent(`SELECT * FROM ${table.from}`)));
+  return table.isWhollyGranted ?? !isDenied(await refusalOf(connection, unsent(`SELECT * FROM ${table.from}`)));
 }
 
 /** The server checks the query and sends none of its columns, since the driver refuses a name such as `__proto__`. */

@@ -1,7 +1,7 @@
 import { open, readdir, readFile, rename, rmdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, MillraceError } from '../model/errors.js';
-import { discard, makeFolder, onDisk, syncFolder, unlessMissing, writeBeside } from './disk.js';
+import { discard, onDisk, openToWrite, syncFolder, unlessMissing, writeBeside } from './disk.js';
 import { locationOf, pathOf } from './location.js';
 import type { FileSink, Store, StoredFile } from './store.js';
 
@@ -78,9 +78,8 @@ async function replaceFile(path: string, bytes: Uint8Array): Promise<void> {
 
 /** Exports use this, and may go to a file system with no hard links. So the file can be seen while it is empty. */
 async function addFile(path: string, bytes: Uint8Array): Promise<boolean> {
-  await makeFolder(dirname(path));
   try {
-    await (await open(path, 'wx')).close();
+    await (await openToWrite(path, 'wx')).close();
   } catch (error) {
     if (codeOf(error) === 'EEXIST') return false;
     throw error;
@@ -100,8 +99,7 @@ async function removeEmptyFolders(path: string): Promise<void> {
 }
 
 async function createFile(path: string): Promise<FileSink> {
-  await makeFolder(dirname(path));
-  const file = await open(path, 'w');
+  const file = await openToWrite(path, 'w');
   return {
     // Unlike write, writeFile carries on after a short write, which is how a disk begins to be full.
     write: (bytes) => onDisk('write', path, () => file.writeFile(bytes)),

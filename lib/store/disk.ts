@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, rm } from 'node:fs/promises';
+import { type FileHandle, mkdir, open, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, MillraceError, messageOf } from '../model/errors.js';
 
@@ -77,11 +77,18 @@ export async function makeFolder(path: string): Promise<void> {
   }
 }
 
+/** Makes the file's folder if that is missing. */
+export async function openToWrite(path: string, flags: 'w' | 'wx'): Promise<FileHandle> {
+  const file = await unlessMissing(open(path, flags));
+  if (file) return file;
+  await makeFolder(dirname(path));
+  return open(path, flags);
+}
+
 /** Writes a durable file beside `path`, under a hidden name that no reader looks for, and returns that name. */
 export async function writeBeside(path: string, bytes: Uint8Array): Promise<string> {
-  await makeFolder(dirname(path));
   const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
-  const file = await open(temporary, 'wx');
+  const file = await openToWrite(temporary, 'wx');
   try {
     await file.writeFile(bytes);
     await file.sync();
@@ -101,5 +108,5 @@ export function isTemporary(path: string): boolean {
 
 /** For tidying up after a failure, which a second failure must not hide. */
 export async function discard(path: string): Promise<void> {
-  await rm(path, { force: true }).catch(() => {});
+  await unlink(path).catch(() => {});
 }

@@ -17,6 +17,7 @@ import { Throttle } from '../source/throttle.js';
 import type { TsoHold } from '../source/tidb/tso-hold.js';
 import { Leftovers } from './leftovers.js';
 import type { PlanContext } from './plan-table.js';
+import { planEach } from './planners.js';
 import { holdRunTso } from './run-tso.js';
 import { selectSourceTables } from './selection.js';
 import type { Described } from './table-life.js';
@@ -105,6 +106,12 @@ export interface PlanOptions {
   readonly isDryRun?: boolean;
 }
 
+interface Planned {
+  readonly settings: TableSettings;
+  plan?: TablePlan;
+  error?: unknown;
+}
+
 /** Plans every table before any is copied, so that a mistake in the config is reported whole and changes nothing. */
 export async function planRun(
   job: Job,
@@ -115,40 +122,43 @@ export async function planRun(
   const { selected, naming } = selection;
   if (!isDryRun) await noteGoneTables(lake, naming, selection.gone);
   const warnings = [...selection.warnings, ...(await sourceWarnings(control, job.source))];
-  const context: PlanContext = {
+  const throttle = new Throttle(source.throttle, signal, onNote);
+  const contextOf = (allowed: SourceSettings): PlanContext => ({
     runId,
     lake,
     ...naming,
     connections: job.source.connections,
     history: job.history,
-    comparing: { source, signal, throttle: new Throttle(source.throttle, signal, onNote) },
-    fingerprinter: parallelFingerprinter(source, signal, { onNote }),
+    comparing: { source: allowed, signal, throttle },
+    fingerprinter: parallelFingerprinter({ source: allowed, signal, throttle }),
     isDryRun,
     isAsOf: job.asOf !== undefined,
     findUnfinished: job.resume && leftovers ? (id) => leftovers.unfinished(id) : undefined,
-  };
-  const plans: TablePlan[] = [];
-  const failures: JobPlan['failures'][number][] = [];
-  const mistakes = new Set<string>();
+  });
   const described: Described = new Map();
   const seconds = new Map<string, number>();
-  for (const settings of selected.filter(({ name }) => only?.has(name) ?? true)) {
+  const tables: Planned[] = selected.filter(({ name }) => only?.has(name) ?? true).map((settings) => ({ settings }));
+  await planEach(tables, { control, source, signal }, async (table, planner) => {
     const elapsed = stopwatch();
     try {
-      plans.push(await describeAndPlan(control, settings, context, described));
+      table.plan = await describeAndPlan(planner, table.settings, contextOf(planner.source), described);
     } catch (error) {
       signal.throwIfAborted();
-      if (error instanceof UsageError) mistakes.add(error.message);
-      else failures.push({ table: settings.name, mode: settings.mode, error: messageOf(error) });
+      table.error = error;
     }
-    seconds.set(settings.name, elapsed());
-  }
+    seconds.set(table.settings.name, elapsed());
+  });
+  const plans = tables.flatMap(({ plan }) => plan ?? []);
+  const failures = tables
+    .filter(({ plan }) => !plan)
+    .map(({ settings, error }) => ({ table: settings.name, mode: settings.mode, error: messageOf(error) }));
+  const mistakes = new Set(tables.flatMap(({ error }) => (error instanceof UsageError ? error.message : [])));
   if (mistakes.size > 0) throw new UsageError([...mistakes].join('\n'));
   // A run of a few tables says nothing about the names that the others have.
   if (job.tables.requested.length === 0) warnings.push(...unusedColumnWarnings([...described.values()]));
   const replan: RunPlan['replan'] = ({ table }, afresh) => {
     const settings = selected.find(({ name }) => name === table) as TableSettings;
-    return describeAndPlan(control, settings, { ...context, afresh }, described);
+    return describeAndPlan({ control }, settings, { ...contextOf(source), afresh }, described);
   };
   return { selected, plans, failures, warnings, seconds, replan };
 }

@@ -28,6 +28,9 @@ import { consistencyOf, tsoOf } from './table-report.js';
 const FOOTERS_AT_ONCE = 16;
 
 export interface Published {
+  readonly table: LakeTable;
+  /** Set if this call made the commit: the files that it added. */
+  readonly added?: readonly string[];
   readonly rowsInLake: number;
   readonly bytesWritten: number;
   readonly warnings: readonly string[];
@@ -57,19 +60,19 @@ export async function publishTable(lake: OpenLake, plan: TablePlan, copied: Copi
  * Removes the chunk records, and every file of the run that the table does not use: after publishing, those of
  * attempts that lost to another. Never call it after CommitUnknown: that commit may yet land.
  */
-export async function finishTable({ store, catalog }: OpenLake, plan: RunFiles): Promise<void> {
-  let used: ReadonlyMap<string, number> | undefined;
-  try {
-    // The run may have been published to a table that has another name by now.
-    const table = (await catalog.load(plan.lakeTable)) ?? (await catalog.occupant(plan.lakeTable));
-    used = table && (await publishedFiles(store, table, plan));
-  } catch {
-    // With no word on what is in use, it is left to `clean`.
-    return;
-  }
+export async function finishTable(lake: OpenLake, plan: RunFiles, published?: Published): Promise<void> {
+  const used = published?.added ?? (await filesInUse(lake, plan).catch(() => undefined));
+  // With no word on what is in use, it is left to `clean`.
+  if (!used) return;
   // The records go first, so that none is left to name a missing file.
-  await emptyFolder(store, plan.workFolder);
-  await emptyFolder(store, plan.dataFolder, new Set(used?.keys()));
+  await emptyFolder(lake.store, plan.workFolder);
+  await emptyFolder(lake.store, plan.dataFolder, new Set(used.map((file) => `${plan.dataFolder}/${fileName(file)}`)));
+}
+
+async function filesInUse({ store, catalog }: OpenLake, plan: RunFiles): Promise<string[]> {
+  // The run may have been published to a table that has another name by now.
+  const table = (await catalog.load(plan.lakeTable)) ?? (await catalog.occupant(plan.lakeTable));
+  return [...((table && (await publishedFiles(store, table, plan)))?.keys() ?? [])];
 }
 
 /** Removes all that a run staged for a table, unless it was published after all. */
@@ -103,8 +106,15 @@ async function commit({ lake, plan, base }: Publication, change: ModeChange, cop
     });
     const stateFolder = `${table.location}/${STATE_FOLDER}/`;
     await forget(before.filter((file) => file.startsWith(stateFolder) && !after.includes(file)));
-    const bytesWritten = newFiles(change).reduce((sum, file) => sum + file.bytes, 0);
-    return { rowsInLake: rows, bytesWritten, warnings: change.warnings ?? [] };
+    const files = newFiles(change);
+    const bytesWritten = files.reduce((sum, file) => sum + file.bytes, 0);
+    return {
+      table,
+      added: files.map(({ location }) => location),
+      rowsInLake: rows,
+      bytesWritten,
+      warnings: change.warnings ?? [],
+    };
   } catch (error) {
     if (!(error instanceof CommitUnknown)) await forget(after.filter((file) => !before.includes(file)));
     throw error;
@@ -142,7 +152,7 @@ function changesNothing(base: LakeTable, change: ModeChange): boolean {
 async function leaveAsItIs({ store, catalog }: OpenLake, table: LakeTable, bytesWritten: number): Promise<Published> {
   await catalog.repair(table.id);
   const manifests = await readLiveManifests(store, currentSnapshot(table.metadata));
-  return { rowsInLake: await countRows(store, table.id, manifests), bytesWritten, warnings: [] };
+  return { table, rowsInLake: await countRows(store, table.id, manifests), bytesWritten, warnings: [] };
 }
 
 /** The files carry field ids, which must mean in the table what they meant when it was planned. */

@@ -121,10 +121,9 @@ async function settle(sync: Sync, outcome: CopyOutcome, reused: Reused | undefin
 
 async function publish({ job, run, leftovers }: Sync, plan: TablePlan, copied: CopiedTable): Promise<Published> {
   const published = await checkAndPublish(run, plan, copied);
-  await finishTable(run.lake, plan);
+  await finishTable(run.lake, plan, published);
   await leftovers.supersede(plan);
-  const table = await run.lake.catalog.load(plan.lakeTable).catch(() => undefined);
-  const warnings = table ? await keepUp(run.lake, table, { keepLast: job.keepLast, signal: run.signal }) : [];
+  const warnings = await keepUp(run.lake, published.table, { keepLast: job.keepLast, signal: run.signal });
   return { ...published, warnings: [...published.warnings, ...warnings] };
 }
 

@@ -10,17 +10,19 @@ import type { TableReport } from '../model/report.js';
 import type { SourceSettings, TableSettings } from '../model/settings.js';
 import type { SourceTable } from '../model/source-table.js';
 import type { Tso } from '../model/tso.js';
-import { modeOf } from '../modes/registry.js';
+import { hasWork, modeOf } from '../modes/registry.js';
 import { definitionDigest } from '../schema/columns.js';
 import type { SourceConnection } from '../source/connection.js';
 import type { Control } from '../source/control.js';
 import { describeColumns } from '../source/describe.js';
 import { isTransient } from '../source/errors.js';
+import { withExpressions } from '../source/sql/expressions.js';
 import { withoutValues } from '../source/sql/warnings.js';
 import { idleLimitWarnings } from '../source/throttle.js';
 import type { Leftovers } from './leftovers.js';
 import type { PlanContext } from './plan-table.js';
 import { planTable } from './plan-table.js';
+import type { Planner } from './planners.js';
 import type { Published } from './publish.js';
 import { discardTable, publishTable } from './publish.js';
 import { describeSelected } from './selection.js';
@@ -50,13 +52,15 @@ export function sourceWarnings(control: Control, { throttle }: SourceSettings): 
 
 /** Describes a table and plans it. `described` gets the description even if planning then fails. */
 export function describeAndPlan(
-  control: Control,
+  { control, surveyed }: Pick<Planner, 'control' | 'surveyed'>,
   settings: TableSettings,
   context: PlanContext,
   described: Described,
 ): Promise<TablePlan> {
   return control.use(async (connection) => {
-    const table = await describeSelected(connection, settings, context.lake, context);
+    const table = await (surveyed
+      ? withExpressions(connection, surveyed, settings)
+      : describeSelected(connection, settings, context.lake, context));
     described.set(settings.name, { table, settings });
     return planTable(connection, table, settings, context).catch((error: unknown) => {
       throw withoutValues(error, table.columns);
@@ -70,14 +74,16 @@ export async function checkAndPublish(
   plan: TablePlan,
   copied: CopiedTable,
 ): Promise<Published> {
-  await control.use(async (connection) => {
+  const check = async (connection: SourceConnection) => {
     try {
       await checkDefinition(connection, plan);
       await refuseTruncatedTable(connection, plan, copied);
     } catch (error) {
       throw isTransient(error) || signal.aborted ? error : new SpoiledCopy(messageOf(error), { cause: error });
     }
-  });
+  };
+  // An unchanged table has no copy to spoil, and the next run sees whatever has happened to it.
+  if (hasWork(plan)) await control.use(check);
   signal.throwIfAborted();
   return publishTable(lake, plan, copied);
 }

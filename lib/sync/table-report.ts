@@ -30,7 +30,8 @@ export function publishedReport(
     rowsRead: copied.chunks.reduce((sum, chunk) => sum + chunk.rows, 0) - reused.rows,
     chunksRead: copied.chunks.length - reused.chunks,
     chunksReused: reused.chunks,
-    ...published,
+    rowsInLake: published.rowsInLake,
+    bytesWritten: published.bytesWritten,
     warnings: [...copyWarnings(plan, copied), ...published.warnings],
     error: null,
   };

@@ -14,6 +14,7 @@ import { Throttle } from '../../source/throttle.js';
 import { followsLog } from '../../sync/follow-logs.js';
 import type { Leftovers, Reused } from '../../sync/leftovers.js';
 import type { PlanContext } from '../../sync/plan-table.js';
+import { type Planner, planEach } from '../../sync/planners.js';
 import type { Described } from '../../sync/table-life.js';
 import { describeAndPlan } from '../../sync/table-life.js';
 import { COMPARISON_LIMITS, findLeftovers, type Invocation, postpone, setBack, workThrough } from '../invocation.js';
@@ -33,6 +34,7 @@ import { chooseTables } from './choose.js';
 const TABLES_PER_SAVE = 25;
 
 interface Planning {
+  readonly planner: Planner;
   readonly described: Described;
   /** Only in a run that resumes. */
   readonly leftovers?: Leftovers;
@@ -48,13 +50,14 @@ export async function planTables(invocation: Invocation): Promise<{ more: boolea
     due: () => tablesAt(state, 'waiting'),
     batchOf: (due) => due.slice(0, TABLES_PER_SAVE),
     async work(batch) {
-      for (const table of batch) {
-        if (state.input.resume && !leftovers.has(table.source)) {
-          leftovers.set(table.source, await findLeftovers(invocation, table));
-        }
-        await planOne(invocation, table, { described, leftovers: leftovers.get(table.source) });
-        if (!invocation.isEarly()) return;
+      const first = batch[0] as RunTable;
+      if (state.input.resume && !leftovers.has(first.source)) {
+        leftovers.set(first.source, await findLeftovers(invocation, first));
       }
+      const { control, source, signal, isEarly } = invocation;
+      await planEach(batch, { control, source, signal, shouldGoOn: isEarly }, (table, planner) =>
+        planOne(invocation, table, { planner, described, leftovers: leftovers.get(table.source) }),
+      );
     },
     giveUp: (table) => finish(table, unplannedReport(table, `it could not be planned: ${table.error}`)),
   });
@@ -65,7 +68,11 @@ export async function planTables(invocation: Invocation): Promise<{ more: boolea
   return result;
 }
 
-function contextOf({ pipeline, run, lake, source, signal }: Invocation, table: RunTable): PlanContext {
+function contextOf(
+  { pipeline, run, lake, source, signal }: Invocation,
+  table: RunTable,
+  allowed = source,
+): PlanContext {
   return {
     // Each commit to a table needs folders of its own.
     runId: table.resumed ? newRunId() : run.state.runId,
@@ -74,32 +81,32 @@ function contextOf({ pipeline, run, lake, source, signal }: Invocation, table: R
     connections: source.connections,
     sparkAboveBytes: pipeline.aws.lambda.maxTableMb * 1024 ** 2,
     history: table.resumed ? undefined : run.state.input.history,
-    comparing: { source, signal, throttle: new Throttle(source.throttle, signal), limits: COMPARISON_LIMITS },
+    comparing: { source: allowed, signal, throttle: new Throttle(source.throttle, signal), limits: COMPARISON_LIMITS },
   };
 }
 
 /** For a table whose changes the binary log has turned out not to lead to. A large one goes to EMR, as at first. */
 export async function planAfresh(invocation: Invocation, table: RunTable, afresh: Afresh): Promise<TablePlan> {
   await invocation.sessions.turnTo(table);
-  return describeAndPlan(invocation.control, table.settings, { ...contextOf(invocation, table), afresh }, new Map());
+  return describeAndPlan(invocation, table.settings, { ...contextOf(invocation, table), afresh }, new Map());
 }
 
 async function planOne(invocation: Invocation, table: RunTable, planning: Planning): Promise<void> {
-  const { run, control, signal } = invocation;
+  const { run, signal } = invocation;
   const { settings } = table;
-  const { described } = planning;
+  const { planner, described } = planning;
   // Catching up is an ordinary run: the user's answers were for the copy that it follows.
   const leftovers = table.resumed ? undefined : planning.leftovers;
   // Two tenants' tables have the same name and the same queries, and other rows.
-  const fingerprints = new SpreadFingerprints(invocation, `${jobKey(table)}/${settings.name}`);
+  const fingerprints = new SpreadFingerprints(invocation, `${jobKey(table)}/${settings.name}`, planner.source);
   const context = {
-    ...contextOf(invocation, table),
+    ...contextOf(invocation, table, planner.source),
     fingerprinter: fingerprints.take,
     findUnfinished: leftovers && ((id: LakeTableId) => leftovers.unfinished(id)),
   };
   const startedAt = Date.now();
   try {
-    const plan = await describeAndPlan(control, settings, context, described);
+    const plan = await describeAndPlan(planner, settings, context, described);
     if (leftovers && plan.runId !== run.state.runId) table.reused = await takeUp(invocation, leftovers, plan);
     await run.writePlan(table, plan);
     const seconds = table.seconds + secondsSince(startedAt);
@@ -128,10 +135,12 @@ export class SpreadFingerprints {
   constructor(
     private readonly invocation: Invocation,
     private readonly table: string,
+    private readonly source = invocation.source,
   ) {}
 
   readonly take: Fingerprinter = async (connection, queries) => {
-    const { run, lake, source, signal } = this.invocation;
+    const { run, lake, signal } = this.invocation;
+    const { source } = this;
     const file = `${run.folder}/fingerprints/${digestOf(this.table)}.json`;
     const known = new Map<string, Fingerprint | null>(JSON.parse((await lake.store.read(file))?.toString() ?? '[]'));
     const open = queries.filter((sql) => !known.has(digestOf(sql)));
@@ -141,7 +150,8 @@ export class SpreadFingerprints {
       this.hasAdvanced = true;
     };
     try {
-      await parallelFingerprinter(source, signal, { onTaken })(connection, open);
+      const throttle = new Throttle(source.throttle, signal);
+      await parallelFingerprinter({ source, signal, throttle }, onTaken)(connection, open);
     } catch (error) {
       // These ranges take longer than any invocation. They count as changed, so that a cluster reads them.
       const tooSlow =

@@ -89,7 +89,7 @@ async function settle(invocation: Invocation, table: RunTable): Promise<Tidy | u
       finish(table, report);
       await stageLiveView(invocation, table, plan);
     }
-    return () => finishTable(lake, plan);
+    return () => finishTable(lake, plan, published);
   } catch (error) {
     if (postpone(invocation, table, error)) return undefined;
     // Publishing again finds out whether an unclear commit has landed.

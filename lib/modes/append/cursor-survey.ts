@@ -17,6 +17,8 @@ interface Finder {
 
 /** The cursor's window, with the sample rows by which an append recognises its table. */
 export class CursorSurvey {
+  private foundRows: SampleRows['rows'] | undefined;
+
   private constructor(
     private readonly request: ModeRequest,
     readonly window: CursorWindow,
@@ -42,6 +44,7 @@ export class CursorSurvey {
       counters.push(await this.counterOf(finder.cursor, finder.extent, noted.highest));
     if (extent && cursor.kind === 'id') counters.push(await this.counterOf(cursor, extent, watermark));
     const rows = await findSampleRows(request, finder.cursor, noted?.rows ?? {});
+    this.foundRows = rows;
     const isShared = sharesValues(request, finder.cursor, noted?.rows ?? {});
     return { counters, server: addressOf(request.connection.source), rows, isShared };
   }
@@ -78,7 +81,12 @@ export class CursorSurvey {
       server: addressOf(connection.source),
       fieldId: finder.field.id,
       highest: higherOf(finder.kind, extent.highest, reached) as string,
-      rows: await noteSampleRows(this.request, finder, [extent.lowest, ...middle.map(String), extent.highest]),
+      rows: await noteSampleRows(
+        this.request,
+        finder,
+        [extent.lowest, ...middle.map(String), extent.highest],
+        this.foundRows,
+      ),
     };
   }
 }

@@ -18,24 +18,30 @@ const COLUMN_GROUPS = 16;
 /** Among a row's hashes: the one that tells it from other rows with the same value of the finder. */
 const IDENTITY = 'identity';
 
-/** The hashes of one row for each of these values of `finder` that has any. */
+/** The hashes of one row for each of these values of `finder` that has any. `found` is from `findSampleRows`. */
 export async function noteSampleRows(
   request: ModeRequest,
   finder: Cursor,
   values: readonly string[],
+  found: SampleRows['rows'] = {},
 ): Promise<SampleRows['rows']> {
+  const distinct = [...new Set(values)];
+  if (namesOneRow(request, finder) && distinct.every((value) => found[value])) {
+    return Object.fromEntries(distinct.map((value) => [value, found[value] as Hashes]));
+  }
   const hashes = groupHashes(request, finder).set(IDENTITY, identityHash(request));
   const isKeyed = hasOtherKey(request, finder);
   const key = request.table.indexes.find(({ primary }) => primary)?.parts ?? [];
-  const rows: Record<string, Hashes> = {};
-  for (const [place, value] of [...new Set(values)].entries()) {
+  const searches = distinct.map((value, place) => {
     // From both ends of the key, so that a purge of one host or tenant leaves some of them.
     const order = key.map(({ column }) => `${quoteName(column)} ${place % 2 ? 'DESC' : 'ASC'}`).join(', ');
-    const where = compare(finder.column, '=', value);
-    const [row, other] = await hashesOf(request, hashes, `${where}${isKeyed ? ` ORDER BY ${order}` : ''} LIMIT 2`);
+    return `${compare(finder.column, '=', value)}${isKeyed ? ` ORDER BY ${order}` : ''} LIMIT 2`;
+  });
+  const rows: Record<string, Hashes> = {};
+  for (const [place, [row, other]] of (await hashesOf(request, hashes, searches)).entries()) {
     if (!row) continue;
     const { [IDENTITY]: _, ...groups } = row;
-    rows[value] = isKeyed || (other && !finder.column.autoIncrement) ? row : groups;
+    rows[distinct[place] as string] = isKeyed || (other && !finder.column.autoIncrement) ? row : groups;
   }
   return rows;
 }
@@ -47,18 +53,19 @@ export async function findSampleRows(
   noted: SampleRows['rows'],
 ): Promise<SampleRows['rows']> {
   const groups = groupHashes(request, finder);
-  const rows: Record<string, Hashes> = {};
-  for (const [value, hashes] of Object.entries(noted)) {
+  const searches = Object.entries(noted).map(([value, hashes]) => {
     // A row that was noted without its identity can be told from its neighbours only while it is unchanged.
     const isUnnamed = hashes[IDENTITY] === undefined && hasOtherKey(request, finder);
     const telling = isUnnamed ? [...groups] : [[IDENTITY, identityHash(request)] as const];
     const isSame = telling.map(([name, sql]) =>
       /^\d+$/.test(hashes[name] ?? '') ? `${sql} = ${hashes[name]}` : 'TRUE',
     );
-    const [row] = await hashesOf(request, groups, `${allOf([compare(finder.column, '=', value), ...isSame])} LIMIT 1`);
-    if (row) rows[value] = row;
-  }
-  return rows;
+    return `${allOf([compare(finder.column, '=', value), ...isSame])} LIMIT 1`;
+  });
+  const found = await hashesOf(request, groups, searches);
+  return Object.fromEntries(
+    Object.keys(noted).flatMap((value, place) => found[place]?.map((row) => [value, row]) ?? []),
+  );
 }
 
 /** Whether a value of `finder` may belong to several rows. */
@@ -66,11 +73,15 @@ export function sharesValues(request: ModeRequest, finder: Cursor, noted: Sample
   return hasOtherKey(request, finder) || Object.values(noted).some((hashes) => IDENTITY in hashes);
 }
 
-function hasOtherKey({ table, columns }: ModeRequest, { column }: Cursor): boolean {
+function hasOtherKey(request: ModeRequest, finder: Cursor): boolean {
+  return !namesOneRow(request, finder) && primaryKeyIds(request.table, request.columns) !== undefined;
+}
+
+function namesOneRow({ table }: ModeRequest, { column }: Cursor): boolean {
   const isUnique = table.indexes.some(
     ({ unique, parts }) => unique && parts.every((part) => part.column === column.name),
   );
-  return !isUnique && !column.autoIncrement && primaryKeyIds(table, columns) !== undefined;
+  return isUnique || column.autoIncrement;
 }
 
 function identityHash({ table, columns }: ModeRequest): string {
@@ -78,17 +89,25 @@ function identityHash({ table, columns }: ModeRequest): string {
   return rowHashSql(table, keyIds ? columns.filter(({ id }) => keyIds.includes(id)) : columns);
 }
 
-/** `hashes` is SQL by name, and `rows` is SQL for after WHERE. */
+/** The rows of each search, in one round trip. `hashes` is SQL by name, and a search is SQL for after WHERE. */
 async function hashesOf(
   { connection, table }: ModeRequest,
   hashes: ReadonlyMap<string, string>,
-  rows: string,
-): Promise<Hashes[]> {
+  searches: readonly string[],
+): Promise<Hashes[][]> {
   // No column's name ends with a space, so ORDER BY cannot mistake these aliases for one.
-  const list = [...hashes].map(([name, sql]) => `${sql} AS ${quoteName(`${name} `)}`).join(', ');
-  return (await connection.rows(`SELECT ${list} FROM ${table.from} WHERE ${rows}`)).map((row) =>
-    Object.fromEntries(Object.entries(row).flatMap(([name, hash]) => (hash ? [[name.trimEnd(), hash]] : []))),
+  const list = [...hashes].map(([name, sql]) => `${sql} AS ${quoteName(`${name} `)}`);
+  const selects = searches.map(
+    (search, place) => `(SELECT ${[`${place} AS \`place \``, ...list].join(', ')} FROM ${table.from} WHERE ${search})`,
   );
+  const found = searches.map((): Hashes[] => []);
+  for (const { 'place ': place, ...row } of selects.length > 0
+    ? await connection.rows(selects.join(' UNION ALL '))
+    : []) {
+    const given = Object.entries(row).flatMap(([name, hash]) => (hash ? [[name.trimEnd(), hash]] : []));
+    found[Number(place)]?.push(Object.fromEntries(given));
+  }
+  return found;
 }
 
 /** SQL for each group's hash, by a digest of all but the values that it depends on. */

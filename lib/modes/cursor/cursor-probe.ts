@@ -2,6 +2,7 @@ import { MillraceError, UsageError } from '../../model/errors.js';
 import type { SourceColumn, SourceTable } from '../../model/source-table.js';
 import { isSameColumn } from '../../schema/columns.js';
 import type { SourceConnection } from '../../source/connection.js';
+import { FRESH_STATISTICS } from '../../source/describe.js';
 import { allOf, compare, compareValue } from '../../source/sql/keys.js';
 import { quoteName, quoteText } from '../../source/sql/quote.js';
 import { isLocalTime, valueSql } from '../../source/sql/values.js';
@@ -72,6 +73,7 @@ export async function nextId(
 ): Promise<string | undefined> {
   // Where several servers hand ids out, each reports its own cache, which is empty on one that has inserted nothing.
   if (!column.autoIncrement || table.kind !== 'table' || !connection.capabilities.ordersIds) return undefined;
+  await connection.run(FRESH_STATISTICS);
   const rows = await connection.rows(
     `SELECT table_name AS name, auto_increment AS next FROM information_schema.tables
       WHERE table_schema = DATABASE() AND table_name = ${quoteText(table.name)}`,

@@ -46,8 +46,10 @@ export async function planMirror(request: ModeRequest, obstacle?: string): Promi
     return { mode, rowHash, recopied, chunkPlan: { ...chunkPlan, warnings: [...chunkPlan.warnings, ...warnings] } };
   }
 
-  const rowBytes = await meanRowBytes(connection, table);
-  const revised = await rebalance(mirror, await compare(mirror, known), rowBytes);
+  const compared = await compare(mirror, known);
+  const isUnchanged = compared.every(({ current }) => current && !('id' in current));
+  const rowBytes = isUnchanged ? 0 : await meanRowBytes(connection, table);
+  const revised = isUnchanged ? compared : await rebalance(mirror, compared, rowBytes);
   // An unfinished run's records must not be taken for those of other ranges.
   let nextId = [...(resumed?.plan.chunks.map(({ id }) => id) ?? []), ...(resumed?.chunks.keys() ?? [])].reduce(
     (next, id) => Math.max(next, id + 1),
