@@ -48,10 +48,9 @@ test('follows the log, commits a backlog in parts, and copies a large table agai
   await db.fill('large', 5000, "n, repeat('x', 200)");
   await db.run('DELETE FROM large WHERE id = 7', 'ANALYZE TABLE large');
   // The function's first third of its time ends while it waits for its state to be saved.
-  pipeline.functions.remainingMs.set('copy', [90_000]);
   pipeline.aws.proxy.inject({
     when: ({ operation, caller }) => operation === 'PutObject' && caller.includes('Copy'),
-    after: () => new Promise((resolve) => setTimeout(resolve, 10_000)),
+    after: () => pipeline.functions.makeLate('copy'),
   });
   const parts = await run();
   expect(parts.tables).toMatchObject([{ rowsRead: 4999, rowsInLake: 4999, recopied: null }, { recopied: null }]);

@@ -1,6 +1,5 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { CreateSecretCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { afterAll, describe, expect, test } from 'vitest';
 import { awsClient } from '../../lib/aws/clients.js';
@@ -199,9 +198,8 @@ describe('a run that verifies', () => {
 
   test('a table that outlasts a call is reported, and the next one is compared', async () => {
     // The call's time ends while the first table's file is on its way.
-    pipeline.functions.remainingMs.set('verify', [70_000]);
     const when = ({ operation, input }: AwsCall) => operation === 'GetObject' && /orders.*\.parquet$/.test(input.Key);
-    pipeline.aws.proxy.inject({ when, before: () => sleep(10_000) });
+    pipeline.aws.proxy.inject({ when, before: () => pipeline.functions.useUpTime('verify') });
     expect(await verdictsOf(await pipeline.run({ verify: true }))).toMatchObject([
       { table: 'orders', status: 'failed', error: expect.stringMatching(/too large .* "millrace verify --lake s3:/) },
       { table: 'users', status: 'same' },

@@ -119,8 +119,6 @@ test('one run mixes the engines, and gets past a bad table, an outage and a rota
 });
 
 test('a slow table is handed to EMR; a cluster lost half-way is replaced, and reads only what is left', async () => {
-  // A turn keeps a minute for winding down, so these have five seconds.
-  pipeline.functions.remainingMs.set('copy', Array(10).fill(65_000));
   let records = 0;
   aws.proxy.inject({
     when: (call) => isChunkRecord(call) && call.input.Key.includes('/events/') && ++records > 2,
@@ -135,7 +133,11 @@ test('a slow table is handed to EMR; a cluster lost half-way is replaced, and re
     },
     outcome: 'silence',
   });
-  const execution = await pipeline.run({ tables: ['events', 'slow'] });
+  const running = pipeline.run({ tables: ['events', 'slow'] });
+  const sleeping = "SELECT 1 FROM information_schema.processlist WHERE state = 'User sleep'";
+  await expect.poll(async () => (await source.query(sleeping))[0]).toHaveLength(1);
+  await pipeline.functions.useUpTime('copy');
+  const execution = await running;
 
   expect(execution).toMatchObject({ status: 'SUCCEEDED', output: { tablesSynced: 2, rowsRead: EVENTS + 2 } });
   const { slow } = await byTable(execution);

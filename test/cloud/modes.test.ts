@@ -77,8 +77,6 @@ test('unchanged tables start no cluster, though their fingerprints take more tha
   await run({ tables: ['log'] });
   const before = await Promise.all(['log', 'stock'].map((table) => aws.readTable(`shop.${table}`)));
   await db.run(`DO GET_LOCK('${db.name}', 1)`);
-  // The first call is left ten seconds, which end while it waits for the lock.
-  pipeline.functions.remainingMs.set('plan', [70_000]);
   let saved: unknown[] = [];
   aws.proxy.inject({
     when: ({ operation, input }) => operation === 'PutObject' && input.Key.includes('/fingerprints/'),
@@ -89,7 +87,11 @@ test('unchanged tables start no cluster, though their fingerprints take more tha
       await db.run('UPDATE items SET v = -1 WHERE id = 1', `DO RELEASE_LOCK('${db.name}')`);
     },
   });
-  const { tables: reports, tasks } = await run({ engine: 'spark' });
+  const running = run({ engine: 'spark' });
+  const waiting = "SELECT 1 FROM information_schema.processlist WHERE db = DATABASE() AND state = 'User lock'";
+  await expect.poll(() => db.rows(waiting)).toHaveLength(1);
+  await pipeline.functions.useUpTime('plan');
+  const { tables: reports, tasks } = await running;
 
   expect(saved.length).toBeGreaterThan(2);
   expect(tasks.filter((task) => task === 'Plan tables').length).toBeGreaterThan(1);

@@ -21,8 +21,10 @@ const pipeline = usePipeline(async (aws) => {
 afterAll(() => db?.drop());
 
 test('1,000 tables and 100,000 chunks are planned over several calls, and break no limit', async () => {
-  // Three seconds, of which only the first is for starting on tables.
-  pipeline.functions.remainingMs.set('plan', [63_000]);
+  pipeline.aws.proxy.inject({
+    when: ({ operation, input }) => operation === 'PutObject' && input.Key.includes('/t100_'),
+    after: () => pipeline.functions.makeLate('plan'),
+  });
   let job: any;
   pipeline.emr.scripts.push({
     async insteadOfStep({ steps }) {

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
 import { executionKey } from '../../lib/cloud/run-file.js';
 import { openLake } from '../../lib/lake/lake.js';
@@ -86,8 +85,7 @@ test('a large export goes on in the next call, and after a failed one, with each
   const isPart = (number: number) => (call: AwsCall) =>
     call.operation === 'PutObject' && call.input.Key.includes(`part-0000${number}`);
   // The call that writes the first part has then used up the third of its time in which it starts others.
-  pipeline.functions.remainingMs.set('export', Array(4).fill(39_000));
-  aws.proxy.inject({ when: isPart(0), times: 1, before: () => sleep(3100) });
+  aws.proxy.inject({ when: isPart(0), times: 1, before: () => pipeline.functions.makeLate('export') });
   aws.proxy.inject({ when: isPart(1), times: 1, outcome: new AwsReplyError('AccessDenied', 'Not just now', 403) });
   const execution = await run({ export: 'history', params: { account: 'ACab' } });
 

@@ -56,7 +56,7 @@ export async function continueExport(pipeline: DeployedPipeline, call: Call, inp
 
 async function advanceExport(pipeline: DeployedPipeline, call: Call, input: unknown): Promise<ExportProgress> {
   const budgetMs = Math.max(0, call.remainingMs - WIND_DOWN_MS);
-  const earlyUntil = Date.now() + budgetMs / 3;
+  const earlyUntil = performance.now() + budgetMs / 3;
   const athena = await athenaOf(pipeline);
   const saved = (await findExport(pipeline, call.executionArn)) ?? (await newExport(pipeline, call, input));
   const save = async <Job extends ExportJob>(job: Job) => {
@@ -67,7 +67,7 @@ async function advanceExport(pipeline: DeployedPipeline, call: Call, input: unkn
   let job = saved.job ?? (await save(await startExport(athena, saved.request)));
   if (job.status === 'running') job = await save(await pollExport(athena, job));
   if (job.status === 'ready') {
-    const limits = { signal: AbortSignal.timeout(budgetMs), hasTime: () => Date.now() < earlyUntil };
+    const limits = { signal: AbortSignal.timeout(budgetMs), hasTime: () => performance.now() < earlyUntil };
     job = await save(await finishExport(athena, job, limits));
   }
   if (job.status !== 'finished') {

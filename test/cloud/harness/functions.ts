@@ -1,10 +1,12 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { cacheFolder } from '../../../lib/toolchain/cache.js';
 import type { Assembly, Resource } from './assembly.js';
 
 const HOST = fileURLToPath(new URL('function-host.mjs', import.meta.url));
+const MINUTE_MS = 60_000;
 
 /** As a task's failure reaches a Retry or a Catch: `name` is the Error, and `message` the Cause. */
 export function taskError(name: string, cause: string | object): Error {
@@ -15,8 +17,6 @@ export function taskError(name: string, cause: string | object): Error {
 export class Functions {
   /** The JSON lines that the functions have logged. */
   readonly logged: any[] = [];
-  /** By entry, such as `copy`: the time left at its next calls, in place of the function's timeout. */
-  readonly remainingMs = new Map<string, number[]>();
   private readonly idle = new Map<string, ChildProcess[]>();
   private readonly running = new Map<ChildProcess, string>();
 
@@ -33,14 +33,16 @@ export class Functions {
     const resource = this.assembly.resources.find((candidate) => candidate.arn === arn)!;
     const entry = resource.properties.Handler.split('.')[0];
     const child = this.idle.get(arn)?.pop() ?? this.launch(resource);
-    const remainingMs = this.remainingMs.get(entry)?.shift() ?? resource.properties.Timeout * 1000;
+    const remainingMs = resource.properties.Timeout * 1000;
     this.running.set(child, entry);
     const reply = await new Promise<any>((resolve) => {
       const died = () => resolve(undefined);
-      child.once('exit', died).once('message', (message) => {
-        child.off('exit', died);
+      const heard = (message: any) => {
+        if (message.hasPassed) return;
+        child.off('exit', died).off('message', heard);
         resolve(message);
-      });
+      };
+      child.once('exit', died).on('message', heard);
       child.send({ event, remainingMs });
     });
     this.running.delete(child);
@@ -48,6 +50,23 @@ export class Functions {
     this.idle.set(arn, [...(this.idle.get(arn) ?? []), child]);
     if (reply.error) throw taskError(reply.error.errorType, reply.error);
     return reply.result;
+  }
+
+  /** Uses up the third of its time in which a running function, such as `copy`, starts new work. */
+  makeLate(entry: string): Promise<void> {
+    return this.pass(entry, 6 * MINUTE_MS);
+  }
+
+  /** Takes it to its own deadline, which leaves it the time to wind down. */
+  useUpTime(entry: string): Promise<void> {
+    return this.pass(entry, 14 * MINUTE_MS);
+  }
+
+  private async pass(entry: string, passMs: number): Promise<void> {
+    const [child] = [...this.running].find(([, name]) => name === entry)!;
+    const passed = once(child, 'message');
+    child.send({ passMs });
+    await passed;
   }
 
   /** As Lambda ends a function that runs out of memory. */

@@ -133,7 +133,6 @@ export class DeployedPipeline {
     this.losesEvents = false;
     this.emr.reset();
     this.functions.logged.length = 0;
-    this.functions.remainingMs.clear();
     expect(running, 'clusters left running').toEqual([]);
     const denied = requests.filter((request) => !isAllowed(this.assembly, request));
     expect(denied.slice(0, 10), 'calls that IAM would deny').toEqual([]);
