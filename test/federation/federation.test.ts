@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { connectionString } from '../../lib/stacks/serving/federation.js';
 import { connectorOf, parseConnectionString } from '../cloud/harness/connector.js';
 import { usePipeline } from '../cloud/harness/pipeline.js';
@@ -12,6 +12,9 @@ import { VALUE_CASES } from '../support/values/cases.js';
 const CASES = VALUE_CASES.filter(({ only }) => only !== 'mariadb');
 const VALUE_ROWS = Math.max(...CASES.map(({ rows }) => rows.length));
 const CALL = "'é', 1.5, '2024-02-29', '2024-03-10 02:30:00.999', 2, 0.1, x'00ff'";
+/** Each test that changes a table has one of its own, so that they run in any order. */
+const LOGS = ['api_log', 'purged_log', 'refused_log', 'altered_log'];
+const LOG = { mode: 'append', cursor: 'id', exclude: ['token'], where: `NOT account <=> "O'B" # in any case` };
 
 let db: SharedDatabase;
 let athena: AthenaStandIn;
@@ -21,12 +24,19 @@ const received: string[] = [];
 const pipeline = usePipeline(async (aws) => {
   db = await createSharedDatabase('mysql');
   await db.run(
-    'CREATE TABLE api_log (id bigint unsigned PRIMARY KEY, account varchar(9), `Net Price` decimal(6,2), token text)',
-    `INSERT INTO api_log VALUES (1, 'ACab', 1.5, 'x'), (2, 'o''b', 2, 'x'), (18446744073709551612, 'ACab', 3, 'x')`,
+    ...LOGS.flatMap((log) => [
+      `CREATE TABLE ${log} (id bigint unsigned PRIMARY KEY, account varchar(9), \`Net Price\` decimal(6,2), token text)`,
+      `INSERT INTO ${log} VALUES (1, 'ACab', 1.5, 'x'), (2, 'o''b', 2, 'x'), (18446744073709551612, 'ACab', 3, 'x')`,
+    ]),
     'CREATE TABLE events (n int PRIMARY KEY, at timestamp(6) NULL, KEY (at))',
     "INSERT INTO events VALUES (1, '2024-03-01 23:59:59.999600'), (2, NULL), (3, '2037-01-01')",
     `CREATE TABLE kinds (id int PRIMARY KEY, ${CASES.map(({ column }, index) => `v${index} ${column}`)})`,
     'CREATE TABLE jobs (id int AUTO_INCREMENT PRIMARY KEY, note text)',
+    'CREATE TABLE restarted_jobs LIKE jobs',
+    "INSERT INTO restarted_jobs (note) VALUES ('a'), ('b'), ('c')",
+    'CREATE TABLE fine_events LIKE events',
+    'INSERT INTO fine_events SELECT * FROM events',
+    'CREATE TABLE odd_kinds LIKE kinds',
     'CREATE TABLE orders (id int PRIMARY KEY)',
     `CREATE TABLE calls (id int unsigned PRIMARY KEY, Who varchar(9), cost decimal(6,2), day date, at datetime(3),
       ok tinyint(1), share double, body blob, KEY (at))`,
@@ -47,9 +57,12 @@ const pipeline = usePipeline(async (aws) => {
     lakeDatabase: 'shop',
     tables: {
       orders: {},
-      api_log: { mode: 'append', cursor: 'id', exclude: ['token'], where: `NOT account <=> "O'B" # in any case` },
+      ...Object.fromEntries(LOGS.map((log) => [log, LOG])),
       events: { mode: 'append', cursor: 'at' },
       jobs: { mode: 'append' },
+      restarted_jobs: { mode: 'append' },
+      fine_events: { mode: 'append', cursor: 'at' },
+      odd_kinds: { mode: 'append', cursor: 'id' },
       calls: { mode: 'append', cursor: 'id' },
       visits: { mode: 'append', cursor: 'at' },
       kinds: { mode: 'append', cursor: 'id' },
@@ -73,32 +86,38 @@ async function sync(input: object) {
   return (await pipeline.reportOf(execution)).tables.flatMap(({ warnings }) => warnings.filter((w) => /view/.test(w)));
 }
 
-beforeAll(() => {
+/** Purges a synced row, and adds two of which the filter takes one. */
+function changeLog(log: string): Promise<void> {
+  return db.run(
+    `DELETE FROM ${log} WHERE id = 1`,
+    `INSERT INTO ${log} VALUES (18446744073709551613, 'ACAB', 4, 'x'), (18446744073709551614, 'o''b', 5, 'x')`,
+  );
+}
+
+let firstWarnings: string[];
+
+beforeAll(async () => {
   athena = serveWorkGroup(pipeline);
   athena.passthrough = connectorOf(pipeline.assembly, received);
+  firstWarnings = await sync({});
+  await pipeline.checkAndReset();
+});
+afterEach(() => {
+  athena.fails = undefined;
+  athena.setUp.length = 0;
 });
 afterAll(() => db?.drop());
 
-// These tests follow one story, in order.
 test('a run gives each append table a view, and no other', async () => {
-  expect(await sync({})).toEqual([]);
-  expect([...athena.views.keys()].sort()).toEqual([
-    'shop.api_log_live',
-    'shop.calls_live',
-    'shop.events_live',
-    'shop.jobs_live',
-    'shop.kinds_live',
-    'shop.visits_live',
-  ]);
+  expect(firstWarnings).toEqual([]);
+  const tables = [...LOGS, 'calls', 'events', 'fine_events', 'jobs', 'restarted_jobs', 'kinds', 'odd_kinds', 'visits'];
+  expect([...athena.views.keys()].sort()).toEqual(tables.map((table) => `shop.${table}_live`).sort());
   expect((await pipeline.keysIn('pipeline/executions')).filter((key) => key.includes('views'))).toEqual([]);
 });
 
 test("a view has purged and unsynced rows once each, by the table's where and with the lake's columns", async () => {
-  await db.run(
-    'DELETE FROM api_log WHERE id = 1',
-    `INSERT INTO api_log VALUES (18446744073709551613, 'ACAB', 4, 'x'), (18446744073709551614, 'o''b', 5, 'x')`,
-  );
-  const { columns, rows } = await execute(pipeline.aws, athena, 'SELECT * FROM shop.api_log_live ORDER BY id');
+  await changeLog('purged_log');
+  const { columns, rows } = await execute(pipeline.aws, athena, 'SELECT * FROM shop.purged_log_live ORDER BY id');
   expect(columns.map(({ Name }) => Name)).toEqual(['id', 'account', 'net_price']);
   expect(rows).toEqual([
     ['1', 'ACab', '1.50'],
@@ -106,7 +125,7 @@ test("a view has purged and unsynced rows once each, by the table's where and wi
     ['18446744073709551613', 'ACAB', '4.00'],
   ]);
   expect(await db.rows(`EXPLAIN ${received.at(-1)}`)).toMatchObject([{ type: 'range', key: 'PRIMARY' }]);
-  expect(await rowsOf("SELECT count(*) FROM shop.api_log_live WHERE account = 'ACab'")).toEqual([['2']]);
+  expect(await rowsOf("SELECT count(*) FROM shop.purged_log_live WHERE account = 'ACab'")).toEqual([['2']]);
 });
 
 test('with a time cursor, rows with no time or a future one are there once, in UTC and cut to milliseconds', async () => {
@@ -133,6 +152,7 @@ test('every kind of value is the same from the source as from the lake', async (
 });
 
 test('the saved queries that need no plain federated table run', async () => {
+  await changeLog('api_log');
   const saved = pipeline.assembly.ofType('AWS::Athena::NamedQuery').map(({ properties }) => properties);
   expect(saved.map(({ WorkGroup }) => WorkGroup)).toEqual(Array(4).fill('millrace'));
   const [lake, live, join, view] = saved.map(({ QueryString }) => QueryString);
@@ -148,17 +168,15 @@ test('the saved queries that need no plain federated table run', async () => {
 });
 
 test('a view that Athena refuses is a warning, and the older one still shows each row once', async () => {
-  const before = new Map(athena.views);
-  athena.fails = { when: /api_log_live/, reason: 'The connector does not answer' };
-  expect(await sync({ tables: ['api_log', 'jobs'] })).toEqual([
+  await changeLog('refused_log');
+  athena.fails = { when: /refused_log_live/, reason: 'The connector does not answer' };
+  expect(await sync({ tables: ['refused_log'] })).toEqual([
     expect.stringMatching(
-      /^the view shop.api_log_live was left as it was: .*The connector does not answer; .*it has a "where"$/,
+      /^the view shop.refused_log_live was left as it was: .*The connector does not answer; .*it has a "where"$/,
     ),
   ]);
   athena.fails = undefined;
-  // The stand-in fails a statement only after running it.
-  athena.views.set('shop.api_log_live', before.get('shop.api_log_live')!);
-  expect(await rowsOf('SELECT count(*), count(DISTINCT id) FROM shop.api_log_live')).toEqual([['3', '3']]);
+  expect(await rowsOf('SELECT count(*), count(DISTINCT id) FROM shop.refused_log_live')).toEqual([['3', '3']]);
 });
 
 /** Gives the stand-in a copy of these source tables as they are now, in the connector's types. */
@@ -175,10 +193,10 @@ async function showConnectorTables(...tables: string[]): Promise<void> {
 test("if Athena takes no passthrough in a view, a table gets one over the connector's table where that is exact", async () => {
   await showConnectorTables('calls', 'visits');
   athena.fails = { when: /system\.query/, reason: 'Passthrough queries are not supported for views' };
-  expect(await sync({ tables: ['calls', 'events', 'kinds', 'visits'] })).toEqual([
+  expect(await sync({ tables: ['calls', 'fine_events', 'odd_kinds', 'visits'] })).toEqual([
     expect.stringMatching(/^the view shop.calls_live is a plain one.*not supported for views$/),
-    expect.stringMatching(/^the view shop.events_live was left as it was.*cursor is finer than a millisecond$/),
-    expect.stringMatching(/^the view shop.kinds_live was left as it was.*cannot read "v\d+" .* exactly$/),
+    expect.stringMatching(/^the view shop.fine_events_live was left as it was.*cursor is finer than a millisecond$/),
+    expect.stringMatching(/^the view shop.odd_kinds_live was left as it was.*cannot read "v\d+" .* exactly$/),
     expect.stringMatching(/^the view shop.visits_live is a plain one/),
   ]);
   athena.fails = undefined;
@@ -197,14 +215,15 @@ test("if Athena takes no passthrough in a view, a table gets one over the connec
     ['2', null],
     ['3', '2024-03-01 23:59:59.999000'],
   ]);
-  athena.setUp.length = 0;
 });
 
 test('the next run moves the watermark, and a column dropped at the source is NULL in new rows', async () => {
-  await db.run('ALTER TABLE api_log DROP `Net Price`');
-  expect(await sync({ tables: ['api_log'] })).toEqual([]);
-  await db.run('TRUNCATE api_log', "INSERT INTO api_log VALUES (18446744073709551615, 'new', 'x')");
-  expect(await rowsOf('SELECT net_price FROM shop.api_log_live ORDER BY id')).toEqual([
+  await changeLog('altered_log');
+  await sync({ tables: ['altered_log'] });
+  await db.run('ALTER TABLE altered_log DROP `Net Price`');
+  expect(await sync({ tables: ['altered_log'] })).toEqual([]);
+  await db.run('TRUNCATE altered_log', "INSERT INTO altered_log VALUES (18446744073709551615, 'new', 'x')");
+  expect(await rowsOf('SELECT net_price FROM shop.altered_log_live ORDER BY id')).toEqual([
     ['1.50'],
     ['3.00'],
     ['4.00'],
@@ -213,13 +232,13 @@ test('the next run moves the watermark, and a column dropped at the source is NU
 });
 
 test('after ids have started again, the old rows above the watermark are still there', async () => {
-  await db.run('TRUNCATE jobs', "INSERT INTO jobs (note) VALUES ('d')");
+  await db.run('TRUNCATE restarted_jobs', "INSERT INTO restarted_jobs (note) VALUES ('d')");
   const lake = ['--lake', `${pipeline.root}/lake`, '--lake-database', 'shop'];
-  const restart = ['sync', 'jobs', '--source', db.url, ...lake, '--mode', 'append', '--history', 'restart'];
+  const restart = ['sync', 'restarted_jobs', '--source', db.url, ...lake, '--mode', 'append', '--history', 'restart'];
   expect(await millrace(restart, { env: pipeline.aws.env })).toMatchObject({ code: 0 });
-  await sync({ tables: ['jobs'] });
-  await db.run("INSERT INTO jobs (note) VALUES ('e')");
-  expect((await rowsOf('SELECT note FROM shop.jobs_live ORDER BY note')).join('')).toBe('abcde');
+  await sync({ tables: ['restarted_jobs'] });
+  await db.run("INSERT INTO restarted_jobs (note) VALUES ('e')");
+  expect((await rowsOf('SELECT note FROM shop.restarted_jobs_live ORDER BY note')).join('')).toBe('abcde');
 });
 
 test('the connector is in the VPC, has a way into the replica, and spills to a folder that expires', () => {

@@ -119,8 +119,11 @@ function linesOf({ columns, rows, unloaded, isDdl }: Outcome): (string | null)[]
 
 async function run(aws: Aws, athena: AthenaStandIn, engine: RunSql, execution: Execution): Promise<void> {
   try {
+    const refusal = athena.fails?.when.test(execution.sql) ? new Error(athena.fails.reason) : undefined;
+    // An UNLOAD that fails may have written files. Any other statement has no effect.
+    if (refusal && !execution.sql.startsWith('UNLOAD')) throw refusal;
     const outcome = await engine(execution.sql, execution.database);
-    if (athena.fails?.when.test(execution.sql)) throw new Error(athena.fails.reason);
+    if (refusal) throw refusal;
     const field = (cell: string | null) => (cell === null ? '' : `"${cell.replaceAll('"', '""')}"`);
     const lines = outcome.unloaded?.files ?? linesOf(outcome).map((row) => row.map(field).join(','));
     const location = `${execution.output}${outcome.unloaded ? '-manifest' : ''}.csv`;
