@@ -1,11 +1,11 @@
 import type { RowDataPacket } from 'mysql2/promise';
 import type { RunReport } from '../lib/model/report.js';
 import { connectTo } from '../lib/toolchain/server.js';
-import type { Contender, Job } from './contenders.js';
+import { type Contender, type Job, printedUsage } from './contenders.js';
 import { changingApiLog, firstUpdatedAt } from './datasets.js';
 import { debezium } from './debezium.js';
 import { afterFirstSync, syncIn } from './modes.js';
-import { askPython } from './python.js';
+import { askPython, projectFile } from './python.js';
 import type { Scenario } from './race.js';
 import { tableFolder } from './trial.js';
 
@@ -54,13 +54,22 @@ function scattered(name: string, contender: Contender, updates: number, growth =
 
 function besideDebezium(name: string, updates: number): Scenario {
   const scenario = scattered(name, CDC, updates);
-  const peer = debezium(async ({ login, database }) => {
+  const updateOf = async ({ login, database }: Job): Promise<string> => {
     const connection = await connectTo(login, { database });
     const counting = connection.query<RowDataPacket[]>('SELECT count(*) AS n FROM api_log');
     const [[source]] = await counting.finally(() => connection.end());
     return scatteredUpdate(Number(source?.n), updates);
-  });
-  return { ...scenario, contenders: [...scenario.contenders, peer] };
+  };
+  const warm: Contender = {
+    name: 'millrace-cdc-warm',
+    title: 'Millrace cdc, warm',
+    invocation: async (job) => ({
+      words: [process.execPath, projectFile('dist/bench/warm-cdc.js'), await updateOf(job)],
+      env: { BENCH_JOB: JSON.stringify(job) },
+    }),
+    ownUsage: printedUsage,
+  };
+  return { ...scenario, contenders: [...scenario.contenders, warm, debezium(updateOf)] };
 }
 
 export const CHANGE_SCENARIOS: readonly Scenario[] = [

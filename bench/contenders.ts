@@ -33,7 +33,7 @@ export interface Contender {
   chunksRead?(printed: string): string;
   /** Set where it fetches and writes only what has changed. */
   work?(printed: string): Work | undefined;
-  /** Set where it writes nothing, and only a part of its run counts, which it times itself. */
+  /** Set where only a part of its run counts, which it times itself. */
   ownUsage?(printed: string): { readonly seconds: number; readonly cpuSeconds: number };
 }
 
@@ -43,6 +43,8 @@ export interface Work {
 }
 
 const STOCK_SPARK_PARTITIONS = 8;
+
+export const printedUsage: Contender['ownUsage'] = (printed) => JSON.parse(/^\{"seconds".*/m.exec(printed)?.[0] ?? '');
 
 /** `millrace sync` of the job's tables, with more arguments. */
 export function millraceSync(job: Job, ...args: string[]): Invocation {

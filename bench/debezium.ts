@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { delimiter } from 'node:path';
 import { mavenJar } from '../lib/toolchain/maven.js';
-import type { Contender, Job } from './contenders.js';
+import { type Contender, type Job, printedUsage } from './contenders.js';
 import { projectFile } from './python.js';
 
 /** It runs the UPDATE itself, once it has started and is warm, and leaves all before that out of its time and CPU. */
@@ -15,7 +15,7 @@ export function debezium(updateOf: (job: Job) => Promise<string>): Contender {
       const args = [host, String(port), user, job.database, await updateOf(job)];
       return { words: [...program, ...args], env: { SOURCE_PASSWORD: password } };
     },
-    ownUsage: (printed) => JSON.parse(/^\{"seconds".*/m.exec(printed)?.[0] ?? ''),
+    ownUsage: printedUsage,
   };
 }
 

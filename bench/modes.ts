@@ -1,10 +1,9 @@
 import type { RowDataPacket } from 'mysql2/promise';
-import { MillraceError } from '../lib/model/errors.js';
 import { connectTo } from '../lib/toolchain/server.js';
 import { type Contender, type Job, MILLRACE, millraceSync } from './contenders.js';
 import { apiLog, lineitem } from './datasets.js';
 import type { Scenario } from './race.js';
-import { runTrial } from './trial.js';
+import { runFirstSync } from './trial.js';
 
 const CHANGED_ROWS = 100;
 /** Above the dataset's own ids, so that the rows of the last run can be told and removed. */
@@ -42,8 +41,7 @@ export function afterFirstSync(
       const connection = await connectTo(job.login, { database: job.database });
       try {
         if (change.undo) await connection.query(change.undo);
-        const { failure } = runner === contender ? await runTrial(await contender.invocation(job), job) : {};
-        if (failure) throw new MillraceError(`the first sync failed with ${failure}`);
+        if (runner === contender) await runFirstSync(await contender.invocation(job), job);
         const [counts] = await connection.query<RowDataPacket[]>(`SELECT count(*) AS n FROM ${job.tables[0]?.name}`);
         await connection.query(change.apply(Number(counts[0]?.n)));
       } finally {

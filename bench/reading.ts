@@ -1,11 +1,10 @@
 // What Millrace does with a table that it has copied, each beside the copy itself.
 
-import { MillraceError } from '../lib/model/errors.js';
 import { type Contender, type Invocation, type Job, MILLRACE, millraceCommand, millraceSync } from './contenders.js';
 import { apiLog } from './datasets.js';
 import { projectFile } from './python.js';
 import type { Scenario } from './race.js';
-import { runTrial } from './trial.js';
+import { runFirstSync } from './trial.js';
 
 /** It exits with 1 if it finds a difference, which fails the run. */
 const VERIFY: Contender = {
@@ -29,8 +28,7 @@ function afterCopy(name: string, contender: Contender, copy: (job: Job) => Invoc
     dataset: apiLog,
     contenders: [contender, MILLRACE],
     async prepare(job, runner) {
-      const { failure } = runner === contender ? await runTrial(copy(job), job) : {};
-      if (failure) throw new MillraceError(`the first sync failed with ${failure}`);
+      if (runner === contender) await runFirstSync(copy(job), job);
     },
   };
 }

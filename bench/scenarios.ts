@@ -3,6 +3,7 @@ import { CONNECTORX, DLT, DUCKDB, MILLRACE, MILLRACE_ON_SPARK, STOCK_SPARK } fro
 import { apiLog, largeValues, lineitem, smallTables, wideTable } from './datasets.js';
 import { LAYOUT_SCENARIOS } from './layout.js';
 import { MODE_SCENARIOS } from './modes.js';
+import { NETWORK_SCENARIOS } from './network.js';
 import type { Scenario } from './race.js';
 import { READING_SCENARIOS } from './reading.js';
 import { SCHEMA_SCENARIOS } from './schemas.js';
@@ -14,10 +15,16 @@ export const EVERYONE = [...FASTEST, DLT, MILLRACE_ON_SPARK, STOCK_SPARK];
 export const SCENARIOS: readonly Scenario[] = [
   { name: 'lineitem', dataset: lineitem, contenders: EVERYONE, isCharted: true },
   { name: 'api_log', dataset: apiLog, contenders: EVERYONE, isCharted: true },
-  { name: 'tenfold', dataset: (scale) => lineitem(10 * scale), contenders: [MILLRACE], grownFrom: 'lineitem' },
+  {
+    name: 'tenfold',
+    dataset: (scale) => lineitem(10 * scale),
+    contenders: [MILLRACE, CONNECTORX],
+    grownFrom: 'lineitem',
+  },
   { name: 'small_tables', dataset: smallTables, contenders: FASTEST },
   { name: 'wide', dataset: wideTable, contenders: FASTEST },
   { name: 'large_values', dataset: largeValues, contenders: FASTEST },
+  ...NETWORK_SCENARIOS,
   ...WRITE_BACK_SCENARIOS,
   ...MODE_SCENARIOS,
   ...CHANGE_SCENARIOS,

@@ -54,3 +54,9 @@ export async function runTrial({ words, env }: Invocation, job: Job): Promise<Tr
 export function tableFolder(job: Job, table: string): string {
   return join(job.output, job.database, table);
 }
+
+/** For what a scenario does before its timed run. */
+export async function runFirstSync(invocation: Invocation, job: Job): Promise<void> {
+  const { failure } = await runTrial(invocation, job);
+  if (failure) throw new MillraceError(`the first sync failed with ${failure}`);
+}
