@@ -10,12 +10,13 @@ export async function loadEngine(name: EngineName, job: Job, announce?: Announce
 }
 
 /**
- * Gives the node engine a head start, before the source has said which tables there are, unless the job asks for Spark:
- * beside Spark's own start, that would save nothing. The returned function ends what the run has not used.
+ * Gives the node engine a head start, before the source has said which tables there are, unless the job asks for Spark,
+ * beside whose start that would save nothing, or for cdc, which needs no engine after its first run. The returned function ends what the run has not used.
  */
 export async function warmUpEngine({ tables, source }: Job): Promise<() => void> {
   const { overrides, defaults, entries } = tables;
-  const deciding = overrides.values.engine ? [overrides] : [defaults, ...entries];
-  if (deciding.some(({ values }) => values.engine === 'spark')) return () => {};
+  const asksFor = (key: 'engine' | 'mode', wanted: string) =>
+    (overrides.values[key] ? [overrides] : [defaults, ...entries]).some(({ values }) => values[key] === wanted);
+  if (asksFor('engine', 'spark') || asksFor('mode', 'cdc')) return () => {};
   return (await import('./node/reader.js')).startThreadsEarly(source.connections);
 }

@@ -91,7 +91,8 @@ export class Batch {
 
 /** Adds one row to a batch of the same fields. */
 export function appendRow(batch: Batch, layouts: readonly Layout[], rows: Rows, row: number): void {
-  for (const [index, layout] of layouts.entries()) {
+  for (let index = 0; index < layouts.length; index++) {
+    const layout = layouts[index] as Layout;
     const column = batch.columns[index] as ColumnValues;
     const cell = cellAt(rows, index, row);
     column.reserveRows(batch.rows + 1);

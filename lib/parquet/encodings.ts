@@ -35,7 +35,7 @@ export function unpackRuns(bytes: Uint8Array, bitWidth: number, out: Int32Array)
   return out;
 }
 
-/** The reverse of `plainEncoded`, for `count` values. `fixedBytes` is the stored length of a long decimal. */
+/** The reverse of `plainEncoded`, for `count` values. `fixedBytes`, 4 to 16, is a long decimal's stored length. */
 export function plainDecoded(type: LakeType, plain: Uint8Array, count: number, fixedBytes = 0): Uint8Array {
   if (type === 'boolean') {
     if (plain.length * 8 < count) throw endsEarly();
@@ -45,13 +45,21 @@ export function plainDecoded(type: LakeType, plain: Uint8Array, count: number, f
   }
   if (valueWidth(type) !== 16) return plain;
   if (plain.length < count * fixedBytes) throw endsEarly();
-  const values = new Uint8Array(count * 16);
-  for (let from = 0, to = 0; to < values.length; from += fixedBytes) {
-    for (let byte = fixedBytes - 1; byte >= 0; byte--) values[to++] = plain[from + byte] as number;
-    const sign = (plain[from] as number) < 0x80 ? 0 : 0xff;
-    for (let byte = fixedBytes; byte < 16; byte++) values[to++] = sign;
+  return longDecimals(new DataView(plain.buffer, plain.byteOffset, plain.length), count, fixedBytes);
+}
+
+/** From big-endian numbers of `fixedBytes` each, a word at a time: every BIGINT UNSIGNED key comes this way. */
+function longDecimals(plain: DataView, count: number, fixedBytes: number): Uint8Array {
+  const values = new Int32Array(count * 4);
+  const [wholeWords, topBits] = [fixedBytes >> 2, (fixedBytes & 3) * 8];
+  for (let from = 0, to = 0; to < values.length; from += fixedBytes, to += 4) {
+    const top = plain.getInt32(from);
+    let word = 0;
+    for (; word < wholeWords; word++) values[to + word] = plain.getInt32(from + fixedBytes - 4 - word * 4);
+    if (topBits > 0) values[to + word++] = top >> (32 - topBits);
+    if (top < 0) values.fill(-1, to + word, to + 4);
   }
-  return values;
+  return new Uint8Array(values.buffer);
 }
 
 /** Where `count` values end that start at `start`, in a batch's layout. */

@@ -25,7 +25,7 @@ export class StoredColumn {
       }
     }
     this.isBigint = type === 'long' || type.startsWith('decimal');
-    const fits = valueWidth(type) !== 16 || (length > 0 && length <= 16);
+    const fits = valueWidth(type) !== 16 || (length >= 4 && length <= 16);
     this.isAsWritten = element.type === ParquetTypes[physicalType(type)] && fits && !this.isInMillis;
   }
 

@@ -5,6 +5,8 @@ const LEVEL = 1;
 const LEVEL_PARAMETER = 100;
 
 export type Compress = (bytes: Uint8Array) => Uint8Array;
+/** Unpacks bytes that should come to `size`. */
+export type Decompress = (bytes: Uint8Array, size: number) => Uint8Array;
 
 type NodeZstd = (bytes: Uint8Array, options: { params: Record<number, number>; chunkSize: number }) => Uint8Array;
 type NodeUnzstd = (bytes: Uint8Array, options: { chunkSize: number; maxOutputLength: number }) => Uint8Array;
@@ -27,7 +29,11 @@ function nodeZstd(): Compress | undefined {
 export async function addOnZstd(): Promise<Compress> {
   const { Encoder } = await import('@toondepauw/node-zstd');
   const encoder = new Encoder(LEVEL);
-  return (bytes) => encoder.encodeSync(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  return (bytes) => encoder.encodeSync(bufferOf(bytes));
+}
+
+function bufferOf(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** It takes half as long again as native code, but runs on any CPU. */
@@ -36,11 +42,21 @@ export async function wasmZstd(): Promise<Compress> {
   return (bytes) => wasm.compress(bytes, LEVEL);
 }
 
-/** Unpacks bytes that should come to `size`. The add-on would take no such limit. */
-export async function loadUnzstd(): Promise<(bytes: Uint8Array, size: number) => Uint8Array> {
+/** From the same three, in the same order. */
+export async function loadUnzstd(): Promise<Decompress> {
   const native = (zlib as { zstdDecompressSync?: NodeUnzstd }).zstdDecompressSync;
   // One byte to spare, so that the end is seen without a second buffer.
   if (native) return (bytes, size) => native(bytes, { chunkSize: Math.max(size + 1, 64), maxOutputLength: size + 1 });
+  return addOnUnzstd().catch(wasmUnzstd);
+}
+
+export async function addOnUnzstd(): Promise<Decompress> {
+  const { Decoder } = await import('@toondepauw/node-zstd');
+  const decoder = new Decoder();
+  return (bytes) => decoder.decodeSync(bufferOf(bytes));
+}
+
+export async function wasmUnzstd(): Promise<Decompress> {
   const wasm = await loadWasm();
   return (bytes, size) => wasm.decompress(bytes, size);
 }

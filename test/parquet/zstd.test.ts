@@ -1,6 +1,6 @@
 import { compressors } from 'hyparquet-compressors';
 import { expect, test } from 'vitest';
-import { addOnZstd, wasmZstd } from '../../lib/parquet/zstd.js';
+import { addOnUnzstd, addOnZstd, wasmUnzstd, wasmZstd } from '../../lib/parquet/zstd.js';
 
 // Whichever of them a machine prefers, the other must work too.
 test.each([addOnZstd, wasmZstd])('%o packs only the bytes in view, for another reader to unpack', async (load) => {
@@ -11,3 +11,14 @@ test.each([addOnZstd, wasmZstd])('%o packs only the bytes in view, for another r
   }
   expect(compress(text).length).toBeLessThan(text.length / 2);
 });
+
+test.each([addOnUnzstd, wasmUnzstd])(
+  '%o unpacks the bytes in view, and refuses a frame that is cut short',
+  async (load) => {
+    const decompress = await load();
+    const text = Buffer.from(Array.from({ length: 50_000 }, (_, n) => `row ${n * n}`).join());
+    const packed = Buffer.concat([Buffer.alloc(3), (await wasmZstd())(text)]).subarray(3);
+    expect(text.equals(decompress(packed, text.length))).toBe(true);
+    expect(() => decompress(packed.subarray(0, -9), text.length)).toThrow();
+  },
+);

@@ -3,16 +3,15 @@ import type { Cell } from '../../model/rows.js';
 import { appendRow, Batch, type ColumnValues, type Layout, layoutsOf, Values } from '../../parquet/batch.js';
 
 const FIRST_SLOTS = 1024;
+/** A key's number, and its hash, which spares most look-ups a comparison of keys. */
+const SLOT_WORDS = 2;
 const ABSENT = -1;
 
 /** Keys end to end. Each field is a byte that says whether it has a value, and then that value as a batch holds it. */
 class PackedKeys extends Values {
+  count = 0;
   /** Key `n` lies between entries `n` and `n + 1`. */
-  offsets: number[] = [0];
-
-  get count(): number {
-    return this.offsets.length - 1;
-  }
+  private offsets = new Uint32Array(1);
 
   hash(key: number): number {
     const { view } = this;
@@ -33,35 +32,69 @@ class PackedKeys extends Values {
   }
 
   push(from: PackedKeys, key: number): void {
-    const [start, end] = [from.offsets[key] as number, from.offsets[key + 1] as number];
-    this.reserve(end - start);
-    for (let at = start; at < end; at++) this.bytes[this.size++] = from.bytes[at] as number;
-    this.offsets.push(this.size);
+    const start = from.offsets[key] as number;
+    const length = (from.offsets[key + 1] as number) - start;
+    this.reserve(length);
+    this.reserveKeys(this.count + 1);
+    copyBytes(from.view, start, this.view, this.size, length);
+    this.size += length;
+    this.offsets[++this.count] = this.size;
   }
 
   /** Holds the batch's rows, and nothing else. */
-  load(batch: Batch, layouts: readonly Layout[]): void {
+  load(batch: Batch, widths: readonly number[]): void {
     this.size = 0;
     this.reserve(batch.bytes);
-    this.offsets.length = 1;
-    const { bytes } = this;
-    const read = new Int32Array(layouts.length);
+    this.reserveKeys(batch.rows);
+    const { view, offsets } = this;
+    const read = new Int32Array(widths.length);
     let size = 0;
     for (let row = 0; row < batch.rows; row++) {
-      for (let index = 0; index < layouts.length; index++) {
+      for (let index = 0; index < widths.length; index++) {
         const column = batch.columns[index] as ColumnValues;
         const isPresent = column.nulls === 0 || column.isPresent[row] === 1;
-        bytes[size++] = Number(isPresent);
+        view.setUint8(size++, isPresent ? 1 : 0);
         if (!isPresent) continue;
-        let at = read[index] as number;
-        const end = at + ((layouts[index] as Layout).width || 4 + column.view.getInt32(at, true));
-        while (at < end) bytes[size++] = column.bytes[at++] as number;
-        read[index] = end;
+        const at = read[index] as number;
+        const length = widths[index] || 4 + column.view.getInt32(at, true);
+        copyBytes(column.view, at, view, size, length);
+        size += length;
+        read[index] = at + length;
       }
-      this.offsets.push(size);
+      offsets[row + 1] = size;
     }
     this.size = size;
+    this.count = batch.rows;
   }
+
+  /** Holds keys that another has packed, and nothing else. */
+  loadPacked(packed: Uint8Array, widths: readonly number[]): { hasNulls: boolean } {
+    this.size = this.count = 0;
+    this.append(packed);
+    let hasNulls = false;
+    for (let at = 0; at < packed.length; ) {
+      for (const width of widths) {
+        if (packed[at++] === 0) hasNulls = true;
+        else at += width || 4 + this.view.getInt32(at, true);
+      }
+      this.reserveKeys(this.count + 1);
+      this.offsets[++this.count] = at;
+    }
+    return { hasNulls };
+  }
+
+  private reserveKeys(count: number): void {
+    if (count < this.offsets.length) return;
+    const offsets = new Uint32Array(2 * count);
+    offsets.set(this.offsets);
+    this.offsets = offsets;
+  }
+}
+
+function copyBytes(from: DataView, start: number, to: DataView, at: number, length: number): void {
+  let done = 0;
+  for (; done + 4 <= length; done += 4) to.setInt32(at + done, from.getInt32(start + done, true), true);
+  for (; done < length; done++) to.setUint8(at + done, from.getUint8(start + done));
 }
 
 function mix(hash: number, word: number): number {
@@ -75,23 +108,26 @@ function mix(hash: number, word: number): number {
  */
 export class KeySet {
   private readonly layouts: readonly Layout[];
+  private readonly widths: readonly number[];
   private readonly keys = new PackedKeys();
   private readonly asked = new PackedKeys();
   private readonly single: Batch;
-  /** A hash table of key numbers, at most half full. */
-  private slots = new Int32Array(FIRST_SLOTS).fill(ABSENT);
+  /** A hash table, at most half full. */
+  private slots = new Int32Array(FIRST_SLOTS * SLOT_WORDS).fill(ABSENT);
   /** Some key has a NULL in it. */
   hasNulls = false;
 
   constructor(readonly fields: readonly LakeField[]) {
     this.layouts = layoutsOf(fields);
+    this.widths = this.layouts.map(({ width }) => width);
     this.single = new Batch(fields.length);
   }
 
   /** From the text of `toJSON`. */
   static from(fields: readonly LakeField[], text: string): KeySet {
     const set = new KeySet(fields);
-    for (const cells of unpack(Buffer.from(text, 'base64'), set.layouts)) set.add(cells);
+    set.hasNulls = set.asked.loadPacked(Buffer.from(text, 'base64'), set.widths).hasNulls;
+    set.insert(set.asked);
     return set;
   }
 
@@ -107,13 +143,23 @@ export class KeySet {
     this.addBatch(this.batchOf(cells));
   }
 
+  addEach(keys: readonly (readonly Cell[])[]): void {
+    const batch = new Batch(this.fields.length);
+    const rows = {
+      count: keys.length,
+      columns: this.fields.map((_, field) => keys.map((cells) => cells[field] as Cell)),
+    };
+    for (let row = 0; row < keys.length; row++) appendRow(batch, this.layouts, rows, row);
+    this.addBatch(batch);
+  }
+
   has(cells: readonly Cell[]): boolean {
     return this.matches(this.batchOf(cells)).length > 0;
   }
 
   /** `onRepeat` hears of each row whose key was there already. */
   addBatch(batch: Batch, onRepeat?: (row: number) => void): void {
-    this.asked.load(batch, this.layouts);
+    this.asked.load(batch, this.widths);
     this.hasNulls ||= batch.columns.some(({ nulls }) => nulls > 0);
     this.insert(this.asked, onRepeat);
   }
@@ -126,9 +172,11 @@ export class KeySet {
 
   /** The numbers of the batch's rows that are in the set. */
   matches(batch: Batch): number[] {
-    this.asked.load(batch, this.layouts);
+    this.asked.load(batch, this.widths);
     const rows: number[] = [];
-    for (let row = 0; row < batch.rows; row++) if (this.slots[this.slotOf(this.asked, row)] !== ABSENT) rows.push(row);
+    const { asked, slots } = this;
+    for (let row = 0; row < batch.rows; row++)
+      if (slots[this.slotOf(asked, row, asked.hash(row))] !== ABSENT) rows.push(row);
     return rows;
   }
 
@@ -149,10 +197,12 @@ export class KeySet {
   private insert(from: PackedKeys, onRepeat?: (key: number) => void): void {
     const { keys } = this;
     for (let key = 0; key < from.count; key++) {
-      if (keys.count * 2 >= this.slots.length) this.grow();
-      const slot = this.slotOf(from, key);
+      if (keys.count * 2 * SLOT_WORDS >= this.slots.length) this.grow();
+      const hash = from.hash(key);
+      const slot = this.slotOf(from, key, hash);
       if (this.slots[slot] === ABSENT) {
         this.slots[slot] = keys.count;
+        this.slots[slot + 1] = hash;
         keys.push(from, key);
       } else {
         onRepeat?.(key);
@@ -161,17 +211,26 @@ export class KeySet {
   }
 
   /** The slot that holds the key, or the free one that would. */
-  private slotOf(from: PackedKeys, key: number): number {
+  private slotOf(from: PackedKeys, key: number, hash: number): number {
     const { slots, keys } = this;
-    const mask = slots.length - 1;
-    let slot = from.hash(key) & mask;
-    while (slots[slot] !== ABSENT && !keys.equals(slots[slot] as number, from, key)) slot = (slot + 1) & mask;
+    const mask = slots.length - SLOT_WORDS;
+    let slot = (hash << 1) & mask;
+    while (slots[slot] !== ABSENT && (slots[slot + 1] !== hash || !keys.equals(slots[slot] as number, from, key))) {
+      slot = (slot + SLOT_WORDS) & mask;
+    }
     return slot;
   }
 
   private grow(): void {
-    this.slots = new Int32Array(this.slots.length * 2).fill(ABSENT);
-    for (let key = 0; key < this.keys.count; key++) this.slots[this.slotOf(this.keys, key)] = key;
+    const old = this.slots;
+    this.slots = new Int32Array(old.length * 2).fill(ABSENT);
+    for (let from = 0; from < old.length; from += SLOT_WORDS) {
+      const [key, hash] = [old[from] as number, old[from + 1] as number];
+      if (key === ABSENT) continue;
+      const slot = this.slotOf(this.keys, key, hash);
+      this.slots[slot] = key;
+      this.slots[slot + 1] = hash;
+    }
   }
 }
 

@@ -43,15 +43,17 @@ export async function toLakeKeys(
 ): Promise<KeySet> {
   const converted: ReadonlyMap<string, string>[] = [];
   for (const [at, part] of parts.entries()) converted.push(await asInLake(connection, part, keys, at));
-  const set = new KeySet(parts.map(({ field }) => field));
+  const held: Cell[][] = [];
   for (const key of keys) {
     const cells = parts.map(({ codec }, at) =>
       codec.toCell(converted[at]?.get(key[at] as string) ?? (key[at] as string)),
     );
     const undated = parts[cells.indexOf(null)]?.column.name;
     if (undated) throw new CopyAgain(`a changed row has a zero or impossible date in its key, ${undated}`);
-    if (!cells.includes(undefined)) set.add(cells as Cell[]);
+    if (!cells.includes(undefined)) held.push(cells as Cell[]);
   }
+  const set = new KeySet(parts.map(({ field }) => field));
+  set.addEach(held);
   return set;
 }
 
@@ -61,7 +63,7 @@ async function asInLake(connection: SourceConnection, part: KeyPart, keys: reado
   const { type } = column;
   const converted = new Map<string, string>();
   const isChanged = (hex: string) => type.kind === 'text' && field.type === 'string' && !isAsInUtf8(type.charset, hex);
-  const values = [...new Set(keys.map((key) => key[at] as string))].filter((hex) => field.expression || isChanged(hex));
+  const values = [...new Set(keys.map((key) => key[at] as string).filter((hex) => field.expression || isChanged(hex)))];
   const hexOf = (sql: string) => `HEX(${field.type === 'string' ? `CONVERT(${sql} USING utf8mb4)` : sql})`;
   const convert = (value: string) => {
     const literal = type.kind === 'text' ? `_${type.charset} X'${value}'` : keyLiteral(column, value);
