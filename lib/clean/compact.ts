@@ -25,8 +25,9 @@ const GROUPS_AT_ONCE = 256;
 /** A few rows that change in every run wear out a tiny file each time, which can wait for the manifests. */
 const DELETED_ROWS_BEFORE_COMPACTION = 1000;
 
-export async function compactIfDue(lake: OpenLake, table: LakeTable, signal: AbortSignal): Promise<void> {
-  if (!recordedMode(table.metadata.properties)?.needsCompaction) return;
+/** Resolves to the table as it is afterwards. */
+export async function compactIfDue(lake: OpenLake, table: LakeTable, signal: AbortSignal): Promise<LakeTable> {
+  if (!recordedMode(table.metadata.properties)?.needsCompaction) return table;
   const manifests = await readLiveManifests(lake.store, currentSnapshot(table.metadata));
   const hasWornFiles = async () => {
     if (manifests.every(({ content }) => content === MANIFEST_CONTENT.data)) return false;
@@ -35,7 +36,9 @@ export async function compactIfDue(lake: OpenLake, table: LakeTable, signal: Abo
   };
   const hasManyManifests =
     manifests.filter((listed) => isMergeable(table.metadata, listed)).length >= MANIFESTS_BEFORE_COMPACTION;
-  if (hasManyManifests || (await hasWornFiles())) await compactOnce(lake, table, signal);
+  if (!hasManyManifests && !(await hasWornFiles())) return table;
+  await compactOnce(lake, table, signal);
+  return (await lake.catalog.load(table.id)) ?? table;
 }
 
 /** The first groups that fit into one commit, and at least one. */

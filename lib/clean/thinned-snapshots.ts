@@ -4,7 +4,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Snapshot } from '../lake/iceberg/metadata.js';
 import type { TablePlace } from '../lake/table.js';
-import { STATE_FOLDER } from '../modes/state-files.js';
+import { stateFolderOf } from '../modes/state-files.js';
 import type { Store, StoredFile } from '../store/store.js';
 
 export const LONGEST_QUERY_MS = 3600_000;
@@ -28,14 +28,14 @@ export interface ThinnedSnapshots {
 
 /** Comes before the commit that takes the snapshots out. If that never lands, the record does no harm. */
 export async function recordThinning(store: Store, table: TablePlace, snapshots: readonly Snapshot[]): Promise<void> {
-  const location = `${table.location}/${STATE_FOLDER}/thinned-${Date.now()}-${randomBytes(4).toString('hex')}.json`;
+  const location = `${stateFolderOf(table.location)}/thinned-${Date.now()}-${randomBytes(4).toString('hex')}.json`;
   await store.write(location, Buffer.from(JSON.stringify(snapshots.map((snapshot) => snapshot['manifest-list']))));
 }
 
 /** Call it after the table was loaded. Then it has every snapshot that is no longer in that version. */
 export async function thinningRecords(store: Store, table: TablePlace): Promise<ThinningRecord[]> {
   const records: ThinningRecord[] = [];
-  for await (const file of store.list(`${table.location}/${STATE_FOLDER}`)) {
+  for await (const file of store.list(stateFolderOf(table.location))) {
     const time = RECORD_NAME.exec(file.location)?.[1];
     if (time) records.push({ ...file, thinnedAt: Number(time) });
   }

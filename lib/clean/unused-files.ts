@@ -1,4 +1,5 @@
 import pMap from 'p-map';
+import { ownerName } from '../engines/node/compare/stored-digests.js';
 import { statisticsFiles } from '../lake/iceberg/expiry.js';
 import { readManifest } from '../lake/iceberg/manifest.js';
 import { liveFileCount, readManifestList } from '../lake/iceberg/manifest-list.js';
@@ -50,8 +51,8 @@ export async function unusedFiles(
 
   const oldestVersion = Math.min(...versions.map((location) => versionOf(location) ?? 0));
   const isReleased = ({ location }: StoredFile) =>
-    known.has(fileName(location)) || (versionOf(location) ?? oldestVersion) < oldestVersion;
-  const unused = files.filter(({ location }) => !needed.has(fileName(location)));
+    known.has(ownerName(location)) || (versionOf(location) ?? oldestVersion) < oldestVersion;
+  const unused = files.filter(({ location }) => !needed.has(ownerName(location)));
   return {
     // A directory's commits rely on versions going oldest first.
     released: unused.filter(isReleased).sort((a, b) => (versionOf(a.location) ?? 0) - (versionOf(b.location) ?? 0)),

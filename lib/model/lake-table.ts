@@ -52,6 +52,7 @@ export const PROPERTY = {
   upsertState: 'millrace.upsert.state',
   mirrorState: 'millrace.mirror.state',
   mirrorRun: 'millrace.mirror.run',
+  mirrorHashing: 'millrace.mirror.hashing',
   cdcState: 'millrace.cdc.state',
 } as const;
 

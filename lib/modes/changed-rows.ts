@@ -19,6 +19,7 @@ import { keyCharsetObstacle } from '../source/sql/key-charsets.js';
 import { allOf } from '../source/sql/keys.js';
 import { lakeKeyConditions } from '../source/sql/lake-keys.js';
 import { changedMeanwhile, type ModeRequest, type Publication } from './mode.js';
+import { stateFolderOf } from './state-files.js';
 
 /** Their conditions go into a plan, which is held in memory. */
 export const MAX_CHANGED_KEYS = 500_000;
@@ -57,7 +58,8 @@ export async function planChangedRows(request: ModeRequest, existing: LakeTable)
   const listing = await planChunks(connection, { table, settings: byKey, scope: { filter }, connections });
   const read = readPlanOf({ connection, table, settings: byKey, columns }, listing, { connections });
   const { hash, columns: sent } = await withValueHash(connection, table, read.columns, keyIds);
-  const comparison = { plan: { ...read, columns: sent }, hash, lake, files, keyIds, keptIds: keyIds };
+  const digestFolder = stateFolderOf(existing.location);
+  const comparison = { plan: { ...read, columns: sent }, hash, lake, files, keyIds, keptIds: keyIds, digestFolder };
   return withNotedTable({ ...comparing, control: connection }, comparison, async (noted) => {
     const fields = keyFields(columns, keyIds);
     const [changed, gone] = [new KeySet(fields), new KeySet(fields)];

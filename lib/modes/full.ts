@@ -17,6 +17,7 @@ export const full: Mode<FullPlan> = {
   stateFiles: () => [],
   fileSets: null,
   liveBoundary: null,
+  upkeep: null,
 
   async plan({ connection, table, settings, filter, connections }) {
     const chunkPlan = await planChunks(connection, { table, settings, scope: { filter }, connections });

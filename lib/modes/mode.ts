@@ -41,6 +41,8 @@ export interface Mode<Plan extends ModePlan = ModePlan> {
   readonly fileSets: FileSets | null;
   /** Where the lake's rows end and only the source's go on. Null for a mode whose tables get no live view. */
   readonly liveBoundary: ((properties: Properties) => LiveBoundary | undefined) | null;
+  /** What it does after a sync and its compaction, to speed up the next. Null if nothing. */
+  readonly upkeep: ((lake: OpenLake, table: LakeTable, signal: AbortSignal) => Promise<void>) | null;
   /** For a mode that follows the binary log. */
   readonly log?: LogMode<Plan>;
 

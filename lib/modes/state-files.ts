@@ -10,13 +10,17 @@ import type { Publication } from './mode.js';
 /** Spark's remove_orphan_files skips folders that start with an underscore. */
 export const STATE_FOLDER = '_millrace';
 
+export function stateFolderOf(tableLocation: string): string {
+  return `${tableLocation}/${STATE_FOLDER}`;
+}
+
 export async function newStateFile({ lake, plan, base }: Publication, kind: string): Promise<string> {
   const { location } = await locateTable(lake, plan.lakeTable, base);
   return stateFileIn(location, plan.runId, kind);
 }
 
 export function stateFileIn(tableLocation: string, runId: string, kind: string): string {
-  return `${tableLocation}/${STATE_FOLDER}/${runId}-${randomBytes(4).toString('hex')}.${kind}.gz`;
+  return `${stateFolderOf(tableLocation)}/${runId}-${randomBytes(4).toString('hex')}.${kind}.gz`;
 }
 
 export async function readStateFile(store: Store, location: string): Promise<Buffer | undefined> {

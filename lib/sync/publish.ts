@@ -19,7 +19,7 @@ import { NO_LAYOUT } from '../model/layout.js';
 import type { TablePlan } from '../model/plan.js';
 import { changedMeanwhile, type ModeChange, type Publication, type StagedChunk } from '../modes/mode.js';
 import { hasHistory, hasWork, modeOf, stateFilesOf } from '../modes/registry.js';
-import { STATE_FOLDER } from '../modes/state-files.js';
+import { stateFolderOf } from '../modes/state-files.js';
 import { stateDigest, syncProperties, tsoProperties } from '../modes/sync-properties.js';
 import { continuesSchema } from '../schema/columns.js';
 import { displayed } from '../store/location.js';
@@ -104,7 +104,7 @@ async function commit({ lake, plan, base }: Publication, change: ModeChange, cop
       properties,
       summary,
     });
-    const stateFolder = `${table.location}/${STATE_FOLDER}/`;
+    const stateFolder = `${stateFolderOf(table.location)}/`;
     await forget(before.filter((file) => file.startsWith(stateFolder) && !after.includes(file)));
     const files = newFiles(change);
     const bytesWritten = files.reduce((sum, file) => sum + file.bytes, 0);

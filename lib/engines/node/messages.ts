@@ -8,6 +8,7 @@ import type { Pacer } from '../../source/throttle.js';
 import type { FolderGrants } from '../../store/routed.js';
 import type { LakeNoting, SourceNoting } from './compare/note-rows.js';
 import type { NoteBlock } from './compare/notes.js';
+import type { Digesting } from './compare/stored-digests.js';
 
 /** What a worker needs of a plan. The rest may list 100,000 chunks, and would be copied for each of them. */
 export function readingPlan({ kind, columns, layout, invalidDates, rowHash, dataFolder, workFolder }: TablePlan) {
@@ -31,6 +32,7 @@ export type Request =
   | { readonly kind: 'run'; readonly statements: readonly string[] }
   | { readonly kind: 'copy'; readonly task: ChunkTask }
   | NoteRequest
+  | { readonly kind: 'digest'; readonly task: Digesting; readonly grants: FolderGrants }
   | {
       readonly kind: 'rewrite';
       readonly inputs: readonly RewrittenFile[];

@@ -7,6 +7,7 @@ import { connect, type Login, type SourceConnection } from '../../source/connect
 import { grantedStore } from '../../store/routed.js';
 import { copyChunk } from './chunk-copy.js';
 import { noteLakeRows, noteSourceRows, type OnBlock } from './compare/note-rows.js';
+import { storeDigests } from './compare/stored-digests.js';
 import { packError, type ReaderCall, type Reply } from './messages.js';
 
 const PROGRESS_INTERVAL_MS = 100;
@@ -20,7 +21,7 @@ interface HostedReader {
 loadZstd().catch(() => {});
 
 const readers = new Map<number, HostedReader>();
-const reply = (message: Reply) => parentPort?.postMessage(message);
+const reply = (message: Reply, handedOver?: ArrayBuffer[]) => parentPort?.postMessage(message, handedOver);
 
 parentPort?.on('message', (call: ReaderCall) => {
   answer(call).then(
@@ -30,7 +31,8 @@ parentPort?.on('message', (call: ReaderCall) => {
 });
 
 async function answer({ callId, readerId, request }: ReaderCall): Promise<unknown> {
-  const onBlock: OnBlock = (progress) => reply({ callId, kind: 'progress', progress });
+  const onBlock: OnBlock = (progress) =>
+    reply({ callId, kind: 'progress', progress }, [progress.bytes.buffer as ArrayBuffer]);
   switch (request.kind) {
     case 'open':
       return open(readerId, request.source);
@@ -42,6 +44,8 @@ async function answer({ callId, readerId, request }: ReaderCall): Promise<unknow
       return noteSourceRows(connectionOf(readerId), request.task, onBlock);
     case 'note-lake':
       return noteLakeRows(grantedStore(request.grants), request.task, onBlock, signalOf(readerId));
+    case 'digest':
+      return storeDigests(grantedStore(request.grants), request.task, signalOf(readerId));
     case 'rewrite':
       return rewriteFiles(grantedStore(request.grants), request.inputs, request.target, signalOf(readerId));
     case 'cancel':

@@ -1,16 +1,11 @@
-import { availableParallelism } from 'node:os';
 import type { DataFile } from '../../lake/data-file.js';
 import type { OpenLake } from '../../lake/lake.js';
 import { type RewrittenFile, rewriteFiles } from '../../lake/rewrite-files.js';
 import type { WriteTarget } from '../../lake/write-files.js';
 import { isLaidOut } from '../../model/layout.js';
 import { grantFolders } from '../../store/routed.js';
-import { ReaderThread } from './reader.js';
+import { shareAmongThreads } from './lake-work.js';
 
-/** Of Parquet. A thread takes about as long to start as this takes to rewrite. */
-const MIN_BYTES_PER_THREAD = 4 * 1024 ** 2;
-/** Each holds a row group that it reads and one that it writes, and the rows that it sorts. */
-const MAX_THREADS = 4;
 /** Each half is then still too large for compaction to join it again. */
 const MIN_BYTES_TO_HALVE = 48 * 1024 ** 2;
 
@@ -32,33 +27,13 @@ export async function rewriteGroups(
   const isLopsided = (group: Group) =>
     bytesIn(group) >= Math.max(MIN_BYTES_TO_HALVE, 0.7 * bytes) && !isLaidOut(layout);
   const parts = asked.map((group) => (isLopsided(group) ? halves(group) : [group]));
-  const groups = parts.flat();
-  const count = Math.min(groups.length, availableParallelism(), MAX_THREADS, Math.ceil(bytes / MIN_BYTES_PER_THREAD));
-  const threads = Array.from({ length: Math.max(count - 1, 0) }, () => new ReaderThread());
-  const failed = new AbortController();
-  const stop = AbortSignal.any([signal, failed.signal]);
-  const cancel = () => {
-    for (const thread of threads) if (thread.isRunning) thread.call(0, { kind: 'cancel' }).catch(() => {});
-  };
-  stop.addEventListener('abort', cancel, { once: true });
-
-  const written: DataFile[][] = [];
-  const queue = groups.entries();
-  const drain = async (thread?: ReaderThread) => {
-    for (const [index, group] of queue) {
-      const inputs = group.map(({ location, rows, deletedPositions }) => ({ location, rows, deletedPositions }));
-      const grants = thread && (await grantFolders(lake.access, [dataFolder]));
-      stop.throwIfAborted();
-      written[index] = thread
-        ? ((await thread.call(0, { kind: 'rewrite', inputs, target, grants })) as DataFile[]).map(withBuffers)
-        : await rewriteFiles(lake.store, inputs, target, stop);
-    }
-  };
-  // This thread has nothing else to do, and its code is loaded already.
-  await Promise.all([undefined, ...threads].map((thread) => drain(thread).catch((error) => failed.abort(error))));
-  stop.removeEventListener('abort', cancel);
-  await Promise.all(threads.map((thread) => thread.stop()));
-  stop.throwIfAborted();
+  const written = await shareAmongThreads(parts.flat(), bytes, signal, async (group, thread, stop) => {
+    const inputs = group.map(({ location, rows, deletedPositions }) => ({ location, rows, deletedPositions }));
+    if (!thread) return rewriteFiles(lake.store, inputs, target, stop);
+    const grants = await grantFolders(lake.access, [dataFolder]);
+    stop.throwIfAborted();
+    return ((await thread.call(0, { kind: 'rewrite', inputs, target, grants })) as DataFile[]).map(withBuffers);
+  });
   return parts.map(({ length }) => written.splice(0, length).flat());
 }
 

@@ -22,6 +22,7 @@ export const append: Mode<AppendPlan> = {
   stateFiles: (properties) => [appendStateOf(properties)?.window?.file ?? []].flat(),
   fileSets: null,
   liveBoundary: appendStateOf,
+  upkeep: null,
 
   plan: planAppend,
   hasWork: (_, chunks) => chunks.length > 0,

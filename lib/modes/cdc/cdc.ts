@@ -26,6 +26,7 @@ export const cdc: Mode<CdcPlan> = {
   stateFiles: () => [],
   fileSets: null,
   liveBoundary: null,
+  upkeep: null,
   log: {
     follow: followLog,
     refuseSettings: refuseVolatileSql,

@@ -8,6 +8,7 @@ import type { KeyRange } from '../../model/source-table.js';
 import type { Store } from '../../store/store.js';
 import type { ChangedRows } from '../changed-rows.js';
 import { readStateFile, stateFileIn } from '../state-files.js';
+import type { RowHashing } from './digests.js';
 
 // What a mirror remembers between runs. It is a stored format: see docs/lake.md.
 
@@ -32,6 +33,7 @@ export interface MirrorPlan {
   readonly stateFile: string | null;
   /** Set if rows were compared and not chunks. The plan's chunks are then lists of keys, and there are no ranges. */
   readonly rows?: MirrorRows;
+  readonly hashing?: RowHashing;
 }
 
 export interface MirrorRows extends ChangedRows {

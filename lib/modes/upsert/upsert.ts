@@ -20,6 +20,7 @@ export const upsert: Mode<UpsertPlan> = {
   fileSets: null,
   // A row that has changed since the last run would be on both sides of it.
   liveBoundary: null,
+  upkeep: null,
 
   plan: planUpsert,
   hasWork: (_, chunks) => chunks.length > 0,

@@ -10,9 +10,17 @@ import { chunkQuery } from '../../../source/sql/select.js';
 import { grantFolders } from '../../../store/routed.js';
 import { type Reader, usefulThreads } from '../reader.js';
 import { ReaderPool } from '../reader-pool.js';
-import { type LakeNoting, type Noting, noteLakeRows, noteSourceRows, type SourceNoting } from './note-rows.js';
+import {
+  digestRecipeOf,
+  type LakeNoting,
+  type Noting,
+  noteLakeRows,
+  noteSourceRows,
+  type SourceNoting,
+} from './note-rows.js';
 import { type NoteBlock, type Suspects, suspectsIn } from './notes.js';
 import { RowNotes } from './row-notes.js';
+import { digestFileIn } from './stored-digests.js';
 
 /** One share's hash table then stays in the processor's cache. */
 const ROWS_PER_SHARE = 30_000;
@@ -25,6 +33,8 @@ export interface RowComparison extends Omit<Noting, 'read' | 'shares'> {
   readonly plan: ReadPlan;
   readonly lake: OpenLake;
   readonly files: readonly ScannedFile[];
+  /** Where the digests of their rows may be stored. Without it, every value of the lake is read. */
+  readonly digestFolder?: string;
 }
 
 /** Both sides, read. */
@@ -46,7 +56,7 @@ interface Side<Task> {
  */
 export async function withNotedTable<Result>(
   readers: Readers,
-  { plan, lake, files, ...rest }: RowComparison,
+  { plan, lake, files, digestFolder, ...rest }: RowComparison,
   use: (noted: NotedTable) => Promise<Result>,
 ): Promise<Result> {
   const { kind, columns, invalidDates, chunks, estimatedRows } = plan;
@@ -66,7 +76,11 @@ export async function withNotedTable<Result>(
     notes: new RowNotes(shares),
   };
   const stored = {
-    tasks: files.map(({ location, deletedPositions }) => ({ ...noting, file: { location, deletedPositions } })),
+    tasks: files.map(({ location, rows, deletedPositions }) => ({
+      ...noting,
+      file: { location, rows, deletedPositions },
+      digestFile: digestFolder && digestFileIn(digestFolder, location, digestRecipeOf(noting)),
+    })),
     notes: new RowNotes(shares),
   };
   const layouts = layoutsOf(rest.keptIds.map((id) => columns.find((column) => column.id === id) as LakeField));
@@ -140,7 +154,7 @@ async function noteOnThreads(
     };
     const readFiles = async (reader: Reader) => {
       for (const task of files) {
-        const grants = await grantFolders(lake.access, [task.file.location]);
+        const grants = await grantFolders(lake.access, [task.file.location, task.digestFile ?? []].flat());
         await reader.note({ kind: 'note-lake', task, grants }, into(stored.notes));
       }
     };

@@ -1,5 +1,8 @@
 import type { ColumnValues } from '../../../parquet/batch.js';
 
+/** Digests are stored under this number. Raise it with any change to them, or to the values that go into them. */
+export const DIGEST_VERSION = 1;
+
 /** A column's values in a batch, and their width as `valueWidth` gives it. */
 export interface SizedColumn {
   readonly values: ColumnValues;
@@ -7,8 +10,8 @@ export interface SizedColumn {
 }
 
 /**
- * 64 bits for each row, as two words. Equal values give equal digests. They are never stored, and are made to tell
- * accidents apart, not forgeries.
+ * 64 bits for each row, as two words. Equal values give equal digests. They are made to tell accidents apart, not
+ * forgeries.
  *
  * Each word of a value is stirred into the first half, and each state of that half into the second. Both steps can be
  * undone, so rows that differ in one word never collide, nor do those in which the next word makes up for it.

@@ -14,8 +14,9 @@ import { type Pacer, pace } from '../../../source/throttle.js';
 import type { Store } from '../../../store/store.js';
 import { RowDecoder } from '../decode/row-decoder.js';
 import { digestRows, type SizedColumn } from './digests.js';
-import { type NoteBlock, NoteWriter } from './notes.js';
-import { hashValues, type ValueHash } from './value-hash.js';
+import { type NoteBlock, NoteWriter, type RowsToNote } from './notes.js';
+import { asSent, type DigestRecipe, fieldsToDigest, readDigests } from './stored-digests.js';
+import type { ValueHash } from './value-hash.js';
 
 /** Without a key, the kept values only name a row in a message, which shows less than this of each. */
 const NAMING_BYTES = 256;
@@ -41,7 +42,9 @@ export interface SourceNoting extends Noting {
 }
 
 export interface LakeNoting extends Noting {
-  readonly file: Pick<ScannedFile, 'location' | 'deletedPositions'>;
+  readonly file: Pick<ScannedFile, 'location' | 'rows' | 'deletedPositions'>;
+  /** Where the digests of its rows may be stored. */
+  readonly digestFile?: string;
 }
 
 export type OnBlock = (block: NoteBlock) => void;
@@ -55,7 +58,7 @@ export async function noteSourceRows(
   const decoder = new RowDecoder({ ...task.read, rowHash: null });
   const { batch } = decoder;
   const noteBatch = () => {
-    notes.add({ ...describeRows(task, batch.columns, batch.rows), chunk: task.chunk });
+    notes.add({ ...describeRows(task, task.read.columns, batch.columns, batch.rows), chunk: task.chunk });
     batch.clear();
   };
   for await (const packets of readRowPackets(connection, task.sql)) {
@@ -74,28 +77,40 @@ export async function noteLakeRows(
   signal?: AbortSignal,
 ): Promise<void> {
   const notes = writerFor(task, onBlock);
-  const { read, hash } = task;
-  const sent = hash ? read.columns.slice(0, -1) : read.columns;
-  for await (const { batch, rows } of readLiveRows(store, task.file, [...sent, ...(hash?.fields ?? [])])) {
+  const { file, digestFile, keyIds } = task;
+  const stored = digestFile && keyIds ? await readDigests(store, digestFile, file.rows) : undefined;
+  const recipe = digestRecipeOf(task);
+  const fields = stored ? recipe.sent.filter(({ id }) => keyIds?.includes(id) || task.keptIds.includes(id)) : undefined;
+  for await (const { start, batch, rows } of readLiveRows(store, file, fields ?? fieldsToDigest(recipe))) {
     signal?.throwIfAborted();
-    const columns = batch.columns.slice(0, sent.length);
-    if (hash) columns.push(hashValues(hash, batch.columns.slice(sent.length), batch.rows));
-    notes.add({ ...describeRows(task, columns, batch.rows), rows, chunk: -1 });
+    const described = fields
+      ? describeRows(task, fields, batch.columns, batch.rows, stored?.subarray(start * 2, (start + batch.rows) * 2))
+      : describeRows(task, task.read.columns, asSent(recipe, batch), batch.rows);
+    notes.add({ ...described, rows, chunk: -1 });
   }
   notes.flush();
+}
+
+export function digestRecipeOf({ read: { columns }, hash }: Pick<Noting, 'read' | 'hash'>): DigestRecipe {
+  return { sent: hash ? columns.slice(0, -1) : columns, hash };
 }
 
 function writerFor({ shares, keyIds }: Noting, onBlock: OnBlock): NoteWriter {
   return new NoteWriter(shares, keyIds ? 2 ** 30 : NAMING_BYTES, onBlock);
 }
 
-function describeRows({ read, keyIds, keptIds, laterColumns }: Noting, values: readonly ColumnValues[], rows: number) {
-  const fields = read.columns;
+function describeRows(
+  { keyIds, keptIds, laterColumns }: Noting,
+  fields: readonly LakeField[],
+  values: readonly ColumnValues[],
+  rows: number,
+  knownDigests?: Int32Array,
+): Pick<RowsToNote, 'digests' | 'identities' | 'kept'> {
   const all = fields.map(({ type }, index) => ({ values: values[index] as ColumnValues, width: valueWidth(type) }));
   const columns = laterColumns ? withoutLater(all, fields, rows, laterColumns) : all;
   const pick = (ids: readonly number[]) =>
     ids.map((id) => columns[fields.findIndex((field) => field.id === id)] as SizedColumn);
-  const digests = digestRows(columns, rows);
+  const digests = knownDigests ?? digestRows(columns, rows);
   return { digests, identities: keyIds ? digestRows(pick(keyIds), rows) : digests, kept: pick(keptIds) };
 }
 

@@ -116,6 +116,9 @@ export interface Suspects {
 const SEEN = { nothing: 0, lakeAlone: 1, pair: 2, suspect: 3 } as const;
 const SLOT = { seen: 0, group: 1, lakeNote: 2, words: 3 } as const;
 
+/** A new table for each share would keep the garbage collector busier than the matching itself. */
+let spareSlots = new Int32Array(0);
+
 /**
  * Sets aside each key that both sides have once, with the same values, which is nearly all of them. With
  * `keepsHistory`, so is a key that the lake has once and the source has not.
@@ -125,7 +128,8 @@ export function suspectsIn(source: Buffer, lake: Buffer, layouts: readonly Layou
     (notes) => new DataView(notes.buffer, notes.byteOffset, notes.length),
   ) as [DataView, DataView];
   const size = 2 ** Math.ceil(Math.log2((source.length + lake.length) / AT.values + 2));
-  const slots = new Int32Array(size * SLOT.words);
+  if (spareSlots.length < size * SLOT.words) spareSlots = new Int32Array(size * SLOT.words);
+  const slots = spareSlots.subarray(0, size * SLOT.words).fill(SEEN.nothing);
   const slotOf = (view: DataView, note: number) => {
     const group = view.getInt32(note + AT.group, true);
     let slot = (group & (size - 1)) * SLOT.words;

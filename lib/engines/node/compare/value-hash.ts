@@ -1,5 +1,5 @@
 // A hash of a row's values that the server computes from its table, and this side from the lake's files, so that the
-// two can be compared with no stored state and without fetching the row. Both hash the same text: each value, or FE
+// two can be compared without fetching the row. Both hash the same text: each value, or FE
 // for NULL, and then FF. Neither byte occurs in UTF-8, and a binary value starts with its length.
 //
 // Where the two spell a value differently, or the server's hash is NULL, the row only counts as changed.
@@ -28,8 +28,8 @@ export interface ValueHash {
 }
 
 /**
- * These columns of the source, as few as can be: those in `sentIds`, those that have no spelling here, such as floats,
- * and last a hash of all the others.
+ * These columns of the source, as few as can be: those in `sentIds`, floats, which have no spelling here, times,
+ * which the server sends in a fraction of what it takes to spell them, and last a hash of all the others.
  */
 export async function withValueHash(
   connection: SourceConnection,
@@ -37,8 +37,10 @@ export async function withValueHash(
   columns: readonly ColumnPlan[],
   sentIds: readonly number[],
 ): Promise<{ columns: ColumnPlan[]; hash?: ValueHash }> {
-  const hashed = columns.filter((column) => !sentIds.includes(column.id) && spellingSql(column, true));
-  if (hashed.length === 0) return { columns: [...columns] };
+  // By id, so that digests do not depend on the order of the source's columns.
+  const ordered = columns.toSorted((a, b) => a.id - b.id);
+  const hashed = ordered.filter((column) => !sentIds.includes(column.id) && spellingSql(column, true));
+  if (hashed.length === 0) return { columns: ordered };
   const isNullable = ({ sourceName }: ColumnPlan) =>
     table.columns.find(({ name }) => name === sourceName)?.nullable ?? true;
   const text = `CONCAT(${hashed.map((column) => `${spellingSql(column, isNullable(column))}, X'FF'`).join(', ')})`;
@@ -53,7 +55,7 @@ export async function withValueHash(
     select: `UNHEX(LEFT(${algorithm === 'sha1' ? `SHA1(${text})` : `SHA2(${text}, 256)`}, ${2 * HASH_BYTES}))`,
   };
   return {
-    columns: [...columns.filter((column) => !hashed.includes(column)), hash],
+    columns: [...ordered.filter((column) => !hashed.includes(column)), hash],
     hash: { algorithm, fields: hashed },
   };
 }
@@ -85,15 +87,9 @@ function spellingSql(column: ColumnPlan, isNullable: boolean): string | undefine
   return isNullable ? `IF((${select}) <=> NULL, X'FE', ${value})` : value;
 }
 
-/** SQL for the number that the lake holds: for a time, the days or microseconds since 1970. */
+/** SQL for the number that the lake holds. */
 function numberSql({ select, type, sourceType, declared }: ColumnPlan): string | undefined {
   const { kind } = sourceType;
-  if (kind === 'date' || kind === 'datetime' || kind === 'timestamp') {
-    const since = `TIMESTAMPDIFF(${type === 'date' ? 'DAY' : 'MICROSECOND'}, TIMESTAMP'1970-01-01 00:00:00', ${select})`;
-    // The lake has NULL for the year 0 and for 30 February, which the server would count to.
-    const isReal = `YEAR(${select}) > 0 AND (DAY(${select}) < 29 OR DAY(${select}) <= DAY(LAST_DAY(${select})))`;
-    return kind === 'timestamp' ? since : `IF(${isReal}, ${since}, NULL)`;
-  }
   const isExact = ['integer', 'bit', 'year', 'decimal'].includes(kind);
   if (!isExact || (decimalParts(type)?.scale ?? 0) !== (kind === 'decimal' ? sourceType.scale : 0)) return undefined;
   return kind === 'year' || /zerofill/i.test(declared) ? `(${select}) + 0` : select;
