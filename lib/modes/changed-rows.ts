@@ -15,7 +15,7 @@ import type { WriteMode } from '../model/settings.js';
 import { formatCount } from '../model/units.js';
 import { primaryKeyIds } from '../schema/columns.js';
 import { withChangedExpression } from '../schema/expressions.js';
-import { keyCharsetObstacle } from '../source/sql/key-charsets.js';
+import { whyKeysAreUnfindable } from '../source/sql/key-charsets.js';
 import { allOf } from '../source/sql/keys.js';
 import { lakeKeyConditions } from '../source/sql/lake-keys.js';
 import { changedMeanwhile, type ModeRequest, type Publication } from './mode.js';
@@ -72,7 +72,7 @@ export async function planChangedRows(request: ModeRequest, existing: LakeTable)
       if (changed.size > limit) return { copy: `more than ${formatCount(Math.floor(limit))} of its rows differ` };
     }
     if (changed.hasNulls) return { copy: 'a row that differs has a zero or impossible date in its key' };
-    const unfindable = await keyCharsetObstacle(connection, table, fields, changed);
+    const unfindable = await whyKeysAreUnfindable(connection, table, fields, changed);
     if (unfindable) return { copy: unfindable };
     // The keys that seem gone are asked for too, so that none is deleted which the listing has merely missed.
     const conditions = lakeKeyConditions(table, fields, changed);

@@ -22,7 +22,7 @@ import { databaseReasons } from '../modes/history.js';
 import type { Verification } from '../modes/mode.js';
 import { recordedMode } from '../modes/registry.js';
 import type { Readers } from '../source/parallel.js';
-import { keyCharsetObstacle } from '../source/sql/key-charsets.js';
+import { whyKeysAreUnfindable } from '../source/sql/key-charsets.js';
 import { allOf } from '../source/sql/keys.js';
 import { lakeKeyConditions } from '../source/sql/lake-keys.js';
 import { finishTable } from '../sync/publish.js';
@@ -105,7 +105,7 @@ async function obstacleTo(
   if (keys.all.hasNulls) return 'a row that differs has a zero or impossible date in its key';
   const extras = verification.extras(keys.all.fields.map(({ id }) => id));
   if (extras !== 'all' && extras !== 'keys') return 'one key may stand for several rows of its history';
-  return keyCharsetObstacle(control, table, keys.all.fields, keys.all);
+  return whyKeysAreUnfindable(control, table, keys.all.fields, keys.all);
 }
 
 /** Fetches the rows as they are now, and commits them in the place of the lake's. Returns how many keys that mended. */

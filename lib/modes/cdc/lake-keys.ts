@@ -4,6 +4,7 @@ import type { LakeType } from '../../model/lake-type.js';
 import type { Cell } from '../../model/rows.js';
 import type { SourceColumn } from '../../model/source-table.js';
 import type { SourceConnection } from '../../source/connection.js';
+import { charsetOf } from '../../source/sql/key-charsets.js';
 import { keyLiteral } from '../../source/sql/keys.js';
 import { BYTES_CODEC, type KeyCodec, keyCodec } from '../../source/sql/lake-keys.js';
 import { quoteName } from '../../source/sql/quote.js';
@@ -130,11 +131,12 @@ function codecFor(column: SourceColumn, lakeType: LakeType): KeyCodec | undefine
   }
 }
 
-function enumCodec({ declared, collation = '' }: SourceColumn, lakeType: LakeType): KeyCodec | undefined {
+function enumCodec(column: SourceColumn, lakeType: LakeType): KeyCodec | undefined {
+  const { declared } = column;
   // The server prints some characters of a label escaped, and others as question marks.
   if (/[\\?]/.test(declared)) return undefined;
   // It prints them in UTF-8, and such a field has them as they are stored.
-  const [charset = ''] = collation.split('_');
+  const charset = charsetOf(column) ?? '';
   if (lakeType === 'binary' && !isAsInUtf8(charset, Buffer.from(declared).toString('hex'))) return undefined;
   const listed = Array.from(declared.matchAll(/'((?:[^']|'')*)'/g), ([, label = '']) => label.replaceAll("''", "'"));
   // The lake would hold an empty label as it holds the error value.

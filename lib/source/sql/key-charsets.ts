@@ -23,23 +23,24 @@ const AMBIGUOUS: Readonly<Record<string, RegExp>> = {
  * row by such a key could remove another.
  */
 export function twoCodedPart(key: readonly SourceColumn[], fields: readonly LakeField[]): string | undefined {
-  for (const { name, type } of key) {
+  for (const column of key) {
+    const [{ name, type }, charset] = [column, charsetOf(column) ?? ''];
     const isString = fields.some((field) => field.sourceName === name && field.type === 'string');
-    if (type.kind !== 'text' || !isString || !Object.hasOwn(AMBIGUOUS, type.charset)) continue;
-    return `${name}, whose character set ${type.charset} has two codes for some letters (types can make it binary)`;
+    if (type.kind !== 'text' || !isString || !Object.hasOwn(AMBIGUOUS, charset)) continue;
+    return `${name}, whose character set ${charset} has two codes for some letters (types can make it binary)`;
   }
   return undefined;
 }
 
 /** Why `lakeKeyConditions` would miss a row with one of these keys, or be refused by the server. Undefined if neither. */
-export async function keyCharsetObstacle(
+export async function whyKeysAreUnfindable(
   connection: SourceConnection,
   table: SourceTable,
   fields: readonly LakeField[],
   keys: Iterable<readonly Cell[]>,
 ): Promise<string | undefined> {
   for (const [at, { sourceName, type }] of fields.entries()) {
-    const charset = table.columns.find(({ name }) => name === sourceName)?.collation?.split('_')[0];
+    const charset = charsetOf(table.columns.find(({ name }) => name === sourceName));
     if (type !== 'string' || !charset || charset === 'utf8mb4' || charset === 'binary') continue;
     const letters = lettersAt(keys, at);
     if (AMBIGUOUS[charset]?.test(letters) || !(await canHold(connection, charset, letters))) {
@@ -47,6 +48,11 @@ export async function keyCharsetObstacle(
     }
   }
   return undefined;
+}
+
+/** Of text, and of the labels of an ENUM or a SET. A collation's name starts with it. */
+export function charsetOf(column: SourceColumn | undefined): string | undefined {
+  return column?.collation?.split('_')[0];
 }
 
 /** Each letter of that part of the keys, once. */

@@ -6,6 +6,7 @@ import type { Cell } from '../../model/rows.js';
 import type { KeyValue, SourceColumn, SourceTable, SourceType } from '../../model/source-table.js';
 import { fixedPointLine } from '../../schema/number-line.js';
 import { ordinalOf, ordinalOfCell, valueAt } from '../../schema/ordinals.js';
+import { charsetOf } from './key-charsets.js';
 import { keyConditions } from './key-lists.js';
 
 const DAY_MICROSECONDS = 86_400_000_000n;
@@ -71,7 +72,7 @@ export function lakeKeyConditions(
 /** The lake has text and labels in UTF-8, and the server converts such a literal to the column's character set. */
 function comparedAs(column: SourceColumn, { type }: LakeField): SourceColumn {
   if (!['text', 'enum', 'set'].includes(column.type.kind)) return column;
-  const charset = type === 'binary' ? (column.collation?.split('_')[0] ?? 'binary') : 'utf8mb4';
+  const charset = type === 'binary' ? (charsetOf(column) ?? 'binary') : 'utf8mb4';
   return { ...column, type: { kind: 'text', charset, long: false } };
 }
 
