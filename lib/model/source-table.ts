@@ -37,6 +37,11 @@ export interface SourceColumn {
   readonly lacksLiterals?: true;
 }
 
+/** Of text, and of the labels of an ENUM or a SET. A collation's name starts with it. */
+export function charsetOf(column: Pick<SourceColumn, 'collation'> | undefined): string | undefined {
+  return column?.collation?.split('_')[0];
+}
+
 export interface IndexPart {
   readonly column: string;
   readonly descending: boolean;

@@ -4,7 +4,7 @@ import { type LakeField, type LakeTableShape, PROPERTY } from '../model/lake-tab
 import { decimalType, type LakeType, MAX_DECIMAL_PRECISION } from '../model/lake-type.js';
 import type { ColumnPlan } from '../model/plan.js';
 import type { Located, TableSettings } from '../model/settings.js';
-import type { SourceColumn, SourceTable } from '../model/source-table.js';
+import { charsetOf, type SourceColumn, type SourceTable } from '../model/source-table.js';
 import { didYouMean } from '../model/suggestion.js';
 import { globExpression } from './glob.js';
 import { allowedLakeTypes, defaultLakeType, isSameOrWider, mayBeStoredAs } from './lake-types.js';
@@ -78,7 +78,7 @@ export function planColumns(
     // Rows that cannot be read again hold it as text already.
     const staysText = column.computed && field?.type === 'string' && existing?.properties[PROPERTY.appendCursor];
     const type = overrides.get(column) ?? (staysText ? 'string' : lakeTypeOf(table, column, settings));
-    const charset = column.collation?.split('_')[0];
+    const charset = charsetOf(column);
     return {
       id: field && isSameOrWider(field.type, type) ? field.id : ++lastFieldId,
       name: names.get(column) ?? column.name,

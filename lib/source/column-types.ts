@@ -1,5 +1,5 @@
 import type { FieldPacket } from 'mysql2';
-import type { SourceType } from '../model/source-table.js';
+import { charsetOf, type SourceType } from '../model/source-table.js';
 
 const INTEGER_BITS = { tinyint: 8, smallint: 16, mediumint: 24, int: 32, bigint: 64 } as const;
 
@@ -32,7 +32,7 @@ export function parseSourceType(declared: string, collation: string | undefined)
     case 'text':
     case 'mediumtext':
     case 'longtext':
-      return { kind: 'text', charset: collation?.split('_')[0] ?? 'utf8mb4', long: /^(medium|long)/.test(name) };
+      return { kind: 'text', charset: charsetOf({ collation }) ?? 'utf8mb4', long: /^(medium|long)/.test(name) };
     case 'binary':
     case 'varbinary':
     case 'tinyblob':

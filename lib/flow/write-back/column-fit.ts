@@ -1,6 +1,6 @@
 import { MillraceError } from '../../model/errors.js';
 import { decimalParts, type LakeType } from '../../model/lake-type.js';
-import type { SourceColumn } from '../../model/source-table.js';
+import { charsetOf, type SourceColumn } from '../../model/source-table.js';
 
 /** Staged values that the server would store changed, and even in strict mode say nothing. */
 export interface Misfit {
@@ -143,7 +143,7 @@ function fitText(input: string, family: Family, { type, declared, collation }: S
   // The server would take a number as an ENUM's ordinal, and drop a double's digits until it fits a short column.
   const number = family === 'float' ? `${input} + 0e0` : input;
   const value = family === 'string' || family === 'binary' ? input : `CAST(${number} AS CHAR)`;
-  const charset = collation?.split('_')[0];
+  const charset = charsetOf({ collation });
   const comparable = collation ? `CONVERT(${value} USING ${charset}) COLLATE ${collation}` : value;
   if (type.kind !== 'enum' && type.kind !== 'set') return { value, comparable, misfits: [] };
   // So it does with digits that are no label.

@@ -2,7 +2,7 @@
 
 import type { LakeField } from '../../model/lake-table.js';
 import type { Cell } from '../../model/rows.js';
-import type { SourceColumn, SourceTable } from '../../model/source-table.js';
+import { charsetOf, type SourceColumn, type SourceTable } from '../../model/source-table.js';
 import type { SourceConnection } from '../connection.js';
 
 const NOT_ASCII = /\P{ASCII}/u;
@@ -48,11 +48,6 @@ export async function whyKeysAreUnfindable(
     }
   }
   return undefined;
-}
-
-/** Of text, and of the labels of an ENUM or a SET. A collation's name starts with it. */
-export function charsetOf(column: SourceColumn | undefined): string | undefined {
-  return column?.collation?.split('_')[0];
 }
 
 /** Each letter of that part of the keys, once. */

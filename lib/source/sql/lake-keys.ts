@@ -3,10 +3,15 @@
 import type { LakeField } from '../../model/lake-table.js';
 import { decimalParts, type LakeType } from '../../model/lake-type.js';
 import type { Cell } from '../../model/rows.js';
-import type { KeyValue, SourceColumn, SourceTable, SourceType } from '../../model/source-table.js';
+import {
+  charsetOf,
+  type KeyValue,
+  type SourceColumn,
+  type SourceTable,
+  type SourceType,
+} from '../../model/source-table.js';
 import { fixedPointLine } from '../../schema/number-line.js';
 import { ordinalOf, ordinalOfCell, valueAt } from '../../schema/ordinals.js';
-import { charsetOf } from './key-charsets.js';
 import { keyConditions } from './key-lists.js';
 
 const DAY_MICROSECONDS = 86_400_000_000n;
