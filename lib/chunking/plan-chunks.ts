@@ -33,6 +33,8 @@ export interface ChunkPlan {
   readonly warnings: readonly string[];
 }
 
+export const NO_CHUNKS: ChunkPlan = { key: undefined, chunks: [], estimatedRows: 0, rowBytes: 0, warnings: [] };
+
 /** The key that the settings ask for, else the table's best. */
 export function splitKeyFor(table: SourceTable, { splitBy, strides }: TableSettings): SplitKey | undefined {
   const asked = strides ? { ...strides, value: strides.value.column } : splitBy;

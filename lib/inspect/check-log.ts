@@ -28,7 +28,7 @@ const AFTER_FAILOVER: Record<FenceKind, string> = {
 /** Whether `mode: cdc` can follow this server, and for how long a sync may stay away. */
 export async function checkLog(connection: SourceConnection, access: LogAccess): Promise<Finding[]> {
   if (connection.capabilities.timestamps) return [{ status: 'problem', topic, message: NO_LOG_IN_TIDB }];
-  const settings = await readLogSettings(connection);
+  const settings = await readLogSettings(connection, [connection.source.database]);
   const problems = logProblems(settings, [connection.source.database]);
   if (problems.length > 0) return problems.map((message) => ({ status: 'problem', topic, message }));
   try {
@@ -39,7 +39,11 @@ export async function checkLog(connection: SourceConnection, access: LogAccess):
     return [problemFrom(topic, explainDumpError(error, settings))];
   }
   return [
-    { status: 'ok', topic, message: `it has rows, and may be read; ${AFTER_FAILOVER[settings.fence]}` },
+    {
+      status: 'ok',
+      topic,
+      message: `it is in row format, and this account may read it; ${AFTER_FAILOVER[settings.fence]}`,
+    },
     ...filterWarnings(settings),
     retentionFinding(settings, await rdsRetentionHours(connection)),
   ];

@@ -1,10 +1,9 @@
-import { describeSource } from '../chunking/plan-read.js';
+import { describeSource, type ReadSubject } from '../chunking/plan-read.js';
 import { chooseSplitKey, splitKeyOn } from '../chunking/split-key.js';
 import { unusedColumnWarnings } from '../chunking/warnings.js';
 import type { Job } from '../config/job.js';
 import { openLake } from '../lake/lake.js';
 import { SourceUnavailable, UsageError } from '../model/errors.js';
-import type { LakeField } from '../model/lake-table.js';
 import type { TableSettings } from '../model/settings.js';
 import type { SourceTable } from '../model/source-table.js';
 import { countOf, formatBytes } from '../model/units.js';
@@ -90,11 +89,12 @@ async function tableWarnings(
     columns.filter(({ expression }) => !expression).map(({ sourceName }) => sourceName),
   );
   if (settings.where) await checkFilter(connection, table, settings.where);
-  modeOf(settings.mode.kind).log?.refuseSettings(settings);
-  const data = await dataWarnings({ connection, table, settings, columns });
+  const subject = { connection, table, settings, columns };
+  const ofMode = await modeWarnings(subject);
+  const data = await dataWarnings(subject);
   return [
     ...keyWarnings(table, settings),
-    ...modeWarnings(table, columns, settings),
+    ...ofMode,
     ...data.map((warning): Finding => ({ status: 'warning', ...warning })),
   ];
 }
@@ -127,7 +127,9 @@ function keyWarnings(table: SourceTable, { splitBy, strides }: TableSettings): F
   return messages.map((message) => ({ status: 'warning', topic: 'keys', message }));
 }
 
-function modeWarnings(table: SourceTable, columns: readonly LakeField[], { mode }: TableSettings): Finding[] {
-  const messages = modeOf(mode.kind).check(table, columns, mode);
+async function modeWarnings(subject: ReadSubject): Promise<Finding[]> {
+  const { table, columns, settings } = subject;
+  const mode = modeOf(settings.mode.kind);
+  const messages = [...((await mode.log?.check(subject)) ?? []), ...mode.check(table, columns, settings.mode)];
   return messages.map((message) => ({ status: 'warning', topic: 'keys', message: `${table.name}: ${message}` }));
 }

@@ -66,7 +66,7 @@ export interface SourceTable {
   readonly transactional: boolean;
   readonly columns: readonly SourceColumn[];
   readonly indexes: readonly SourceIndex[];
-  /** The masked part of the primary key, for which the table counts as having none. */
+  /** The masked part of the key that the rows are stored by, for which the table counts as having none. */
   readonly maskedKey?: string;
   /** The hidden column that the rows are stored by, where the table has no clustered key. It is never copied. */
   readonly rowId?: SourceColumn;

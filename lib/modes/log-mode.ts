@@ -1,7 +1,8 @@
+import type { ReadSubject } from '../chunking/plan-read.js';
 import type { OpenLake } from '../lake/lake.js';
 import type { CopiedTable } from '../model/copy.js';
 import type { ModePlan, TablePlan } from '../model/plan.js';
-import type { SourceSettings, TableSettings } from '../model/settings.js';
+import type { SourceSettings } from '../model/settings.js';
 import type { Control } from '../source/control.js';
 
 /** What a mode adds whose tables follow the server's binary log. */
@@ -11,8 +12,8 @@ export interface LogMode<Plan extends ModePlan = ModePlan> {
    * one server. It gives an outcome for every plan, and throws only the signal's reason.
    */
   follow(plans: readonly TablePlan[], context: FollowContext): Promise<Followed[]>;
-  /** Throws for settings under which a row can change with no event in the log. */
-  refuseSettings(settings: TableSettings): void;
+  /** The warnings of `check` that take a look at the source. It throws what would fail a sync. */
+  check(subject: ReadSubject): Promise<string[]>;
   /** How far a plan that has been followed takes its table. */
   progress(plan: Plan): LogProgress | undefined;
   /** The time up to which a lake table with these properties has the source's changes. */

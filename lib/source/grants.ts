@@ -32,8 +32,9 @@ export async function sessionFacts(connection: SourceConnection): Promise<Sessio
 }
 
 /** Asks for a table that does not exist: the server checks the privilege first, and no writer is ever held up. */
-export async function mayLockTables(connection: SourceConnection): Promise<boolean> {
-  const refusal = await refusalOf(connection, `LOCK TABLES ${missingTable()} READ`);
+export async function mayLockTables(connection: SourceConnection, database?: string): Promise<boolean> {
+  const table = database ? `${quoteName(database)}.${missingTable()}` : missingTable();
+  const refusal = await refusalOf(connection, `LOCK TABLES ${table} READ`);
   if (!refusal) return true;
   return (
     refusal.errno === ERRNO.unknownTable || (refusal.errno === ERRNO.tableDenied && /^SELECT/.test(refusal.message))

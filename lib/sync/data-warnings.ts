@@ -20,7 +20,7 @@ export interface DataWarning {
 export async function dataWarnings(subject: ReadSubject): Promise<DataWarning[]> {
   const { table } = subject;
   const unsteady = `${table.name} is not transactional, so a copy is no snapshot; use InnoDB, or sync while nothing writes`;
-  const keyless = `${table.name}.${table.maskedKey} is masked and in the primary key, so the table is treated as having no key`;
+  const keyless = `${table.name}.${table.maskedKey} is masked and in the table's key, so the table is treated as having no key`;
   const about = (topic: DataWarning['topic'], messages: string[]) => messages.map((message) => ({ topic, message }));
   return [
     ...about('keys', table.kind === 'table' && !table.transactional ? [unsteady] : []),
@@ -92,7 +92,7 @@ function wideDecimalWarnings({ table, columns, settings: { types } }: ReadSubjec
     .filter(({ sourceName }) => !types.some(({ value }) => isSameColumn(value.column, sourceName)))
     .map(
       ({ sourceName, declared }) =>
-        `${table.name}.${sourceName} is ${declared}, wider than Iceberg's 38 digits, so it is copied as a string; if its values fit, give it a decimal in types, and else say string there`,
+        `${table.name}.${sourceName} is ${declared}, wider than Iceberg's 38 digits, so it is copied as a string; under types, give it a decimal if its values fit, or string to accept this`,
     );
 }
 

@@ -128,7 +128,7 @@ test('what would record a masked value is refused, and an error does not quote o
     [{ columns: { email: 'UUID_TO_BIN(email)' } }, /Incorrect string value/],
     [{ mode: 'mirror', columns: { email: 'CAST(email AS JSON)' } }, /Invalid JSON text/],
     [{ mode: 'append', columns: { email: 'UUID_TO_BIN(email)' } }, /Incorrect string value/],
-    [{ mode: 'upsert', cursor: 'tenantId', columns: { id: 'id % 10' } }, /id is masked and in the primary key/],
+    [{ mode: 'upsert', cursor: 'tenantId', columns: { id: 'id % 10' } }, /id is masked and in the table's key/],
     [{ mode: 'cdc', columns: { seen: 'NOW()' } }, /cannot follow users with NOW/],
     [{ mode: 'append', columns: { seen: 'NOW()' }, exclude: ['id'], cursor: 'tenantId' }, /would add that row again/],
     [{ rename: { tenantId: 'email' } }, /cannot be renamed to email/],

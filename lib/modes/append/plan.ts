@@ -1,4 +1,4 @@
-import type { ChunkPlan } from '../../chunking/plan-chunks.js';
+import { type ChunkPlan, NO_CHUNKS } from '../../chunking/plan-chunks.js';
 import { hasFiles } from '../../lake/scan.js';
 import { type LakeTable, shapeOf } from '../../lake/table.js';
 import { MillraceError } from '../../model/errors.js';
@@ -11,7 +11,7 @@ import { volatilePart } from '../../sql/volatile.js';
 import { appendCursorWarnings, type Cursor, chooseCursor } from '../cursor/cursor.js';
 import { highestInLake } from '../cursor/cursor-files.js';
 import { checkIdOrder, syncedSql } from '../cursor/cursor-probe.js';
-import { type CursorWindow, isSameWindow, NO_CHUNKS } from '../cursor/cursor-window.js';
+import { type CursorWindow, isSameWindow } from '../cursor/cursor-window.js';
 import { chooseHistory, idleChoiceWarnings, type ReasonToAsk } from '../history.js';
 import { besideHistory, droppedColumnWarnings, expressionReasons } from '../history-fields.js';
 import type { ModeDecision, ModeRequest } from '../mode.js';

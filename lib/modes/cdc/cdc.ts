@@ -10,9 +10,8 @@ import { changedMeanwhile, hasStoredState, type Mode, type ModeChange, type Publ
 import { changedSince } from './changed-since.js';
 import { followLog } from './follow.js';
 import { type KeyPart, keyParts } from './lake-keys.js';
-import { mirrorWarning, planCdc, refuseVolatileSql } from './plan.js';
+import { checkCdc, planCdc } from './plan.js';
 import { type CdcPlan, cdcStateOf, pickedColumns } from './state.js';
-import { cdcKeyOf } from './watched.js';
 
 /** Takes the keys of changed rows from the binary log, and replaces those rows with what the source has now. */
 export const cdc: Mode<CdcPlan> = {
@@ -29,7 +28,7 @@ export const cdc: Mode<CdcPlan> = {
   upkeep: null,
   log: {
     follow: followLog,
-    refuseSettings: refuseVolatileSql,
+    check: checkCdc,
     progress: ({ to, asOf, isPart = false }) => to && { asOf: asOf ?? to.asOf, isPart },
     asOf: (properties) => cdcStateOf(properties)?.asOf,
   },
@@ -57,10 +56,7 @@ export const cdc: Mode<CdcPlan> = {
       `from ${parent.table}, by ${columns.join(', ')}`,
     ]),
   ],
-  check(table, columns) {
-    const key = cdcKeyOf(table, columns);
-    return typeof key === 'string' ? [mirrorWarning(key)] : [];
-  },
+  check: () => [],
   verification(_, properties) {
     const state = cdcStateOf(properties);
     return state ? { ...SAME_ROWS, changedSince: (subject) => changedSince(state, subject) } : SAME_ROWS;

@@ -10,7 +10,7 @@ import type { LoggedColumn, TableMap } from '../../source/binlog/table-map.js';
 import { quoteTableName } from '../../source/foreign-keys.js';
 import { keyConditions } from '../../source/sql/key-lists.js';
 import { type LoggedTable, pickedColumns } from './state.js';
-import type { LoggedXa, Picked, TableChanges, Watch } from './table-changes.js';
+import { type LoggedXa, type Picked, RECENT_XA_COMMITS, type TableChanges, type Watch } from './table-changes.js';
 
 export interface CollectorOptions {
   readonly access: LogAccess;
@@ -18,6 +18,11 @@ export interface CollectorOptions {
   readonly comparedName: (name: string) => string;
   /** Asked between transactions, with the number of keys so far: whether to leave the rest for another part. */
   readonly isEnough: (keys: number) => boolean;
+}
+
+interface LockedRow {
+  readonly table: LoggedTable;
+  readonly values: string;
 }
 
 /** Between two looks at the limits, which cost a sum over the tables. */
@@ -36,8 +41,12 @@ export class ChangeCollector implements FencedReader, LogListener {
   private transaction: LogPosition = { file: '', offset: 0 };
   private gtid: Gtid | undefined;
   private touched = new Set<TableChanges>();
-  private openRow: { readonly table: LoggedTable; readonly values: string } | undefined;
-  private committedRow: typeof this.openRow;
+  private openRow: LockedRow | undefined;
+  private committedRow: LockedRow | undefined;
+  /** By xid. */
+  private readonly preparedRows = new Map<string, LockedRow | undefined>();
+  /** An XA transaction may become visible after later ones, so the last row does not vouch for it. */
+  private readonly committedXaRows: LockedRow[] = [];
   private seconds = 0;
   private sinceLook = 0;
 
@@ -65,13 +74,19 @@ export class ChangeCollector implements FencedReader, LogListener {
       this.gapFor(this.tables, `the log cannot be read on: ${error.message}`);
       this.reached = undefined;
     }
+    return this.isWhole;
+  }
+
+  /** It has read as far as it was asked to. */
+  get isWhole(): boolean {
     return this.reached !== undefined && this.cut === undefined;
   }
 
-  lastRow(): string | undefined {
-    if (!this.committedRow) return undefined;
-    const { table, values } = this.committedRow;
-    return `${quoteTableName(table)} WHERE ${keyConditions(pickedColumns(table), [values.split(',')]).join()}`;
+  lastRows(): string[] {
+    return [...this.committedXaRows, ...(this.committedRow ? [this.committedRow] : [])].map(
+      ({ table, values }) =>
+        `${quoteTableName(table)} WHERE ${keyConditions(pickedColumns(table), [values.split(',')]).join()}`,
+    );
   }
 
   begin(start: LogPosition, gtid: Gtid | undefined): void {
@@ -85,9 +100,17 @@ export class ChangeCollector implements FencedReader, LogListener {
   commit(_: LogPosition, seconds: number, xa: XaStep | undefined): void {
     this.seconds = seconds;
     this.sinceLook++;
-    if (xa) this.xa.push({ ...xa, start: this.transaction, touched: this.touched });
-    // A prepared transaction keeps its locks, for however long.
+    if (xa) this.noteXa(xa);
     else this.committedRow = this.openRow ?? this.committedRow;
+  }
+
+  /** A prepared transaction keeps its locks, for however long, so its row is waited for only after its commit. */
+  private noteXa(xa: XaStep): void {
+    this.xa.push({ ...xa, start: this.transaction, touched: this.touched });
+    const row = this.preparedRows.get(xa.xid);
+    if (xa.step === 'prepare') this.preparedRows.set(xa.xid, this.openRow);
+    else this.preparedRows.delete(xa.xid);
+    if (xa.step === 'commit' && row && this.committedXaRows.push(row) > RECENT_XA_COMMITS) this.committedXaRows.shift();
   }
 
   gap(what: string): void {
@@ -95,13 +118,15 @@ export class ChangeCollector implements FencedReader, LogListener {
   }
 
   statement(statement: LoggedStatement): void {
-    const { mayReachAny, label, names } = effectOf(statement);
+    const { mayReachAny, mayRename, label, names } = effectOf(statement);
     if (mayReachAny) this.gap(`a session has logged a statement (${label}) in place of its rows`);
     for (const watch of [...this.watches.values()].flat()) {
       const { table, owner } = watch;
       if (!owner.needs(this.transaction, this.gtid) || !names(table)) continue;
       // A parent's columns were at the planned places before the first such statement and after the last.
-      if (table === owner.plan.source || this.altered.get(watch)) owner.lose(`the log has ${label} on ${table.table}`);
+      // Under another name, its rows would go unheard.
+      if (table === owner.plan.source || mayRename || this.altered.get(watch))
+        owner.lose(`the log has ${label} on ${table.table}`);
       else this.altered.set(watch, false);
     }
   }

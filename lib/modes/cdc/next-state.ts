@@ -29,10 +29,12 @@ export async function placeAfterChanges(
   const reached = earliest(fence.low, cut?.position ?? fence.low);
   const position = fence.isProven && comparePositions(reached, changes.from) > 0 ? reached : changes.from;
   const { applied, seen } = fence.gtids ?? {};
+  // A part that ends before the table's own position may not have come to its XA transactions.
+  const isUnreached = cut !== undefined && comparePositions(cut.position, changes.from) < 0;
   return {
     ...(await placeAt(log, position)),
     ...(applied && seen && { gtids: { applied: String(applied), seen: String(seen) } }),
-    xa: changes.followXa(xa, position),
+    xa: isUnreached ? changes.pendingXa : changes.followXa(xa, position),
     asOf: (cut?.at ?? fence.at).toISOString(),
   };
 }
@@ -45,7 +47,8 @@ export async function placeBeforeCopy(
 ): Promise<LogPlace> {
   return {
     ...(await placeAt(log, position)),
-    xa: changes.followXa(collector.xa, position),
+    // An xid may have been used again in what was not read. The commit of one that is unknown has the table copied.
+    xa: collector.isWhole ? changes.followXa(collector.xa, position) : [],
     asOf: fence.at.toISOString(),
   };
 }

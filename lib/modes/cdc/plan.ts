@@ -1,4 +1,5 @@
-import { type ChunkPlan, planChunks } from '../../chunking/plan-chunks.js';
+import { NO_CHUNKS, planChunks } from '../../chunking/plan-chunks.js';
+import type { ReadSubject } from '../../chunking/plan-read.js';
 import { digestOf } from '../../model/digest.js';
 import { UsageError } from '../../model/errors.js';
 import { PROPERTY } from '../../model/lake-table.js';
@@ -13,8 +14,6 @@ import { usableLogSettings } from './source-log.js';
 import { type CdcPlan, cdcStateOf, type LoggedTable, pickedColumns, type Watched } from './state.js';
 import { watchedOf } from './watched.js';
 
-const NO_CHUNKS: ChunkPlan = { key: undefined, chunks: [], estimatedRows: 0, rowBytes: 0, warnings: [] };
-
 /** A run plans all of its tables on one connection, which need be asked only once. */
 const usableConnections = new WeakSet<SourceConnection>();
 
@@ -24,8 +23,7 @@ export async function planCdc(request: ModeRequest): Promise<ModeDecision> {
   refuseVolatileSql(settings);
   const watched = await watchedOf(request);
   if (typeof watched === 'string') return asMirror(request, watched);
-  const parents = watched.cascades.flatMap(({ parent, ancestors }) => [parent, ...ancestors.map(({ table }) => table)]);
-  const databases = [...new Set([watched.source, ...parents].map(({ database }) => database))];
+  const databases = databasesOf(watched);
   if (!usableConnections.has(connection) || databases.length > 1) await usableLogSettings(connection, databases);
   usableConnections.add(connection);
   const recipe = recipeOf(request, watched);
@@ -54,12 +52,27 @@ export async function planCdc(request: ModeRequest): Promise<ModeDecision> {
   };
 }
 
-export function mirrorWarning(reason: string): string {
+/** The warnings of `check`. The server's own settings are looked at once, for all tables. */
+export async function checkCdc(subject: ReadSubject): Promise<string[]> {
+  refuseVolatileSql(subject.settings);
+  const watched = await watchedOf({ ...subject, filter: subject.settings.where?.value });
+  if (typeof watched === 'string') return [mirrorWarning(watched)];
+  const databases = databasesOf(watched);
+  if (databases.length > 1) await usableLogSettings(subject.connection, databases);
+  return [];
+}
+
+function databasesOf({ source, cascades }: Watched): string[] {
+  const parents = cascades.flatMap(({ parent, ancestors }) => [parent, ...ancestors.map(({ table }) => table)]);
+  return [...new Set([source, ...parents].map(({ database }) => database))];
+}
+
+function mirrorWarning(reason: string): string {
   return `it is kept in step as a mirror, not by cdc, because ${reason}`;
 }
 
 /** The result of such SQL changes with no event in the log. */
-export function refuseVolatileSql({ name, where, columns = [] }: TableSettings): void {
+function refuseVolatileSql({ name, where, columns = [] }: TableSettings): void {
   const expressions = columns.map(({ value, origin }) => ({ value: value.sql, origin }));
   for (const { value, origin } of [...(where ? [where] : []), ...expressions]) {
     const what = volatilePart(value);

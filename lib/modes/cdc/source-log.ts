@@ -36,9 +36,9 @@ export async function usableLogSettings(
   if (connection.capabilities.timestamps) {
     throw new MillraceError(NO_LOG_IN_TIDB);
   }
-  const settings = await readLogSettings(connection);
+  const settings = await readLogSettings(connection, databases);
   const problems = logProblems(settings, databases);
-  if (problems.length > 0) throw new MillraceError(`mode cdc cannot follow this server: ${problems.join('. Also, ')}`);
+  if (problems.length > 0) throw new MillraceError(`mode cdc cannot follow this server: ${problems.join('\n')}`);
   return settings;
 }
 

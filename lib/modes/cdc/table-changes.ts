@@ -30,7 +30,7 @@ export interface LoggedXa extends XaStep {
 }
 
 /** So many commits may be under way at once, between the log and the rows. */
-const RECENT_XA_COMMITS = 32;
+export const RECENT_XA_COMMITS = 32;
 
 /** What the log says of one table since its position. */
 export class TableChanges {
@@ -44,7 +44,7 @@ export class TableChanges {
   constructor(
     readonly plan: Watched,
     private readonly located: LogStart,
-    private readonly pendingXa: readonly PendingXa[],
+    readonly pendingXa: readonly PendingXa[],
   ) {
     this.from = located.position;
     this.parents = plan.cascades.map((cascade) => ({ cascade, values: new Set(), hasUnloggedDeletes: false }));

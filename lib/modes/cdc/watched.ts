@@ -24,6 +24,7 @@ export async function watchedOf(subject: Subject): Promise<Watched | string> {
   const { connection, table, columns } = subject;
   const key = cdcKeyOf(table, columns);
   if (typeof key === 'string') return key;
+  if (await mayHideKey(connection, table)) return 'the server may have given it a primary key that it does not show';
   const stored = storedColumns(table);
   const source: LoggedTable = {
     database: connection.source.database,
@@ -36,6 +37,13 @@ export async function watchedOf(subject: Subject): Promise<Watched | string> {
   if (!cascades) return 'the account may not read its definition, or a table from which changes cascade to it';
   const half = Math.round((table.statistics?.rows ?? 0) / 2);
   return { source, cascades, maxKeys: Math.min(Math.max(half, KEY_LIMITS.least), KEY_LIMITS.most) };
+}
+
+/** MySQL's generated key is the first column in the log, where it would be taken for the table's first. */
+async function mayHideKey(connection: SourceConnection, { indexes }: SourceTable): Promise<boolean> {
+  if (indexes.some(({ primary }) => primary)) return false;
+  const [shows] = await connection.rows("SHOW SESSION VARIABLES LIKE 'show_gipk_in%'");
+  return shows?.Value === 'OFF';
 }
 
 /** The key that InnoDB stores the rows by, and that even a MINIMAL image has. Without one, why the log is of no use. */

@@ -25,8 +25,6 @@ export interface CursorProgress {
   readonly windowDigest: string | null;
 }
 
-export const NO_CHUNKS: ChunkPlan = { key: undefined, chunks: [], estimatedRows: 0, rowBytes: 0, warnings: [] };
-
 export function isSameWindow(previous: CursorProgress | null, next: CursorProgress): boolean {
   return previous?.windowDigest === next.windowDigest && previous.floor === next.floor;
 }

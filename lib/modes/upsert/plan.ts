@@ -1,3 +1,4 @@
+import { NO_CHUNKS } from '../../chunking/plan-chunks.js';
 import { fetchKeys } from '../../engines/node/fetch-rows.js';
 import { withDeletes } from '../../lake/deletes/delete-files.js';
 import { keysAmong, mayHoldKeys } from '../../lake/deletes/find-rows.js';
@@ -16,7 +17,7 @@ import { allOf } from '../../source/sql/keys.js';
 import { appendStateOf } from '../append/state.js';
 import { type Cursor, chooseCursor, unindexedCursorWarnings } from '../cursor/cursor.js';
 import { windowSql } from '../cursor/cursor-probe.js';
-import { type CursorProgress, CursorWindow, isSameWindow, NO_CHUNKS } from '../cursor/cursor-window.js';
+import { type CursorProgress, CursorWindow, isSameWindow } from '../cursor/cursor-window.js';
 import { chooseHistory, databaseReasons, type ReasonToAsk } from '../history.js';
 import { besideHistory, droppedColumnWarnings, expressionReasons, typeReason } from '../history-fields.js';
 import type { ModeDecision, ModeRequest } from '../mode.js';
@@ -101,7 +102,7 @@ export function chooseGuides<Field extends LakeField>(
   if (key) return { cursor: chooseCursor(table, fields, mode), key };
   if (table.maskedKey) {
     throw new UsageError(
-      `${table.name}.${table.maskedKey} is masked and in the primary key, so upsert could take two rows for one; leave it unmasked, or set mode to mirror`,
+      `${table.name}.${table.maskedKey} is masked and in the table's key, so upsert could take two rows for one; leave it unmasked, or set mode to mirror`,
     );
   }
   throw new UsageError(

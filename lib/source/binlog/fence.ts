@@ -15,8 +15,8 @@ const ROW_WAIT_SECONDS = 2;
 export interface FencedReader {
   /** Resolves to whether it has read all up to `end`. `onGtid` hears of each transaction that has one. */
   readTo(end: LogPosition, onGtid?: (gtid: Gtid, start: LogPosition) => void): Promise<boolean>;
-  /** `table WHERE …` for the last row that was read, of those that a finished transaction has locked. */
-  lastRow(): string | undefined;
+  /** `table WHERE …` for rows that finished transactions have locked. Once these are visible, all that it has read is. */
+  lastRows(): string[];
 }
 
 export interface Fence {
@@ -63,7 +63,7 @@ export async function openFencedSnapshot(
 
   const low = await logEnd(connection);
   const isWhole = await reader.readTo(low);
-  const isProven = await waitForRow(connection, reader.lastRow());
+  const isProven = await waitForRows(connection, reader.lastRows());
   const { at, high } = await begin();
   if (isWhole) await reader.readTo(high);
   return { low, isProven, at };
@@ -84,15 +84,15 @@ export async function fenceTable(
   return obstacle === undefined ? low : { file: low.file, offset: FIRST_EVENT_OFFSET };
 }
 
-/** Its lock is held until its transaction is visible, and transactions become visible in the order of the log. */
-async function waitForRow(connection: SourceConnection, row: string | undefined): Promise<boolean> {
-  if (row === undefined) return true;
+/** A row's lock is held until its transaction is visible, and transactions become visible in the order of the log. */
+async function waitForRows(connection: SourceConnection, rows: readonly string[]): Promise<boolean> {
+  if (rows.length === 0) return true;
   try {
     await connection.run(
       `SET innodb_lock_wait_timeout = ${ROW_WAIT_SECONDS}, lock_wait_timeout = ${ROW_WAIT_SECONDS}`,
       // This level locks no gap, and so holds up no insert.
       'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
-      `SELECT 1 FROM ${row} LOCK IN SHARE MODE`,
+      ...rows.map((row) => `SELECT 1 FROM ${row} LOCK IN SHARE MODE`),
     );
     return true;
   } catch (error) {

@@ -37,10 +37,14 @@ export interface LogSettings {
   readonly isReplica: boolean;
   /** Absent if the account may not ask. */
   readonly filters?: { readonly only: readonly string[]; readonly except: readonly string[] };
-  readonly mayLock: boolean;
+  /** The databases in which the fence takes a lock that the account may not take. */
+  readonly unlockable: readonly string[];
 }
 
-export async function readLogSettings(connection: SourceConnection): Promise<LogSettings> {
+export async function readLogSettings(
+  connection: SourceConnection,
+  databases: readonly string[],
+): Promise<LogSettings> {
   const names = VARIABLES.map((name) => `'${name}'`).join(', ');
   const rows = await connection.rows(`SHOW GLOBAL VARIABLES WHERE variable_name IN (${names})`);
   const variables: LogSettings['variables'] = Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value]));
@@ -49,13 +53,17 @@ export async function readLogSettings(connection: SourceConnection): Promise<Log
   const fence = variables.gtid_binlog_pos !== undefined ? 'snapshot' : hasGtids ? 'gtids' : 'lock';
   const [status] = (await unlessDenied(logStatus(connection))) ?? [];
   const listed = (text: string | null | undefined) => text?.split(',').filter(Boolean) ?? [];
+  const unlockable: string[] = [];
+  for (const database of fence === 'lock' ? databases : []) {
+    if (!(await mayLockTables(connection, database))) unlockable.push(database);
+  }
   return {
     variables,
     account: session?.account ?? '',
     fence,
     isReplica: variables.wsrep_on === 'ON' || (await isReplica(connection)),
     filters: status && { only: listed(status.Binlog_Do_DB), except: listed(status.Binlog_Ignore_DB) },
-    mayLock: fence !== 'lock' || (await mayLockTables(connection)),
+    unlockable,
   };
 }
 
@@ -81,7 +89,7 @@ export function logProblems(settings: LogSettings, databases: readonly string[])
       'the server is a replica that does not log what it applies; start it with log_slave_updates=ON, or connect to the primary',
     );
   }
-  if (!filters) problems.push(`the account may not ask where the log ends; run: ${replicationGrant(account)}`);
+  if (!filters) problems.push(`the account lacks the replication grants; run: ${replicationGrant(account)}`);
   const isIn = (list: readonly string[], database: string) =>
     list.some((name) => comparedName(settings, name) === comparedName(settings, database));
   for (const database of filters ? databases : []) {
@@ -91,12 +99,13 @@ export function logProblems(settings: LogSettings, databases: readonly string[])
       `database ${database} is left out of the log; start the server without binlog-do-db and binlog-ignore-db`,
     );
   }
+  const lack = variables.gtid_mode === 'ON' ? 'with tagged GTIDs' : 'without GTIDs';
   if (settings.fence === 'lock' && variables.binlog_order_commits === 'OFF') {
-    problems.push('without GTIDs, commits must come in the order of the log; set binlog_order_commits to ON');
+    problems.push(`${lack}, commits must come in the order of the log; set binlog_order_commits to ON`);
   }
-  if (!settings.mayLock) {
-    const grant = grantStatement('LOCK TABLES', account, databases[0] ?? '');
-    problems.push(`without GTIDs, it takes a brief lock to learn that a logged change is visible; run: ${grant}`);
+  for (const database of settings.unlockable) {
+    const grant = grantStatement('LOCK TABLES', account, database);
+    problems.push(`${lack}, it takes a brief lock to learn that a logged change is visible; run: ${grant}`);
   }
   return problems;
 }

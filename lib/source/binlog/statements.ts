@@ -23,6 +23,7 @@ export interface TableName {
 export interface StatementEffect {
   /** It changed rows, and through a trigger, a view or a function these may be any table's. */
   readonly mayReachAny: boolean;
+  readonly mayRename?: boolean;
   /** Its first words, which hold none of the user's values. */
   readonly label: string;
   names(table: TableName): boolean;
@@ -33,6 +34,8 @@ const CHANGES_NO_TABLE = new Set(['analyze', 'optimize', 'flush', 'grant', 'revo
 const BEFORE_TARGET = new Set(['low_priority', 'high_priority', 'delayed', 'quick', 'ignore', 'into', 'from']);
 /** The name after one of these is of a column or an index, or of a table that is only referred to. */
 const BEFORE_OTHER_NAME = new Set(['add', 'column', 'modify', 'change', 'after', 'index', 'key', 'references', 'like']);
+/** These name no database, though a dot may follow them: `.t` is a table of the default one. */
+const BEFORE_TABLE = new Set(['table', 'truncate', 'exists', 'rename', 'to', 'as', 'on']);
 
 /** RDS, Aurora, pt-heartbeat and pt-table-checksum write these as statements, whatever the server's format. */
 const HEARTBEAT_TABLE = /^(mysql\.(rds_\w+|ha_health_check)|percona\.checksums|.*\.heartbeat)$/;
@@ -62,6 +65,7 @@ export function effectOf({ database, sql }: LoggedStatement): StatementEffect {
   const mayName = ({ table }: TableName) => sql.includes('\ufffd') || sql.toLowerCase().includes(table.toLowerCase());
   return {
     mayReachAny: false,
+    mayRename: code.some((token) => keywordOf(token) === 'rename'),
     label,
     names: (table) => names.has(fullName(table)) || (/[^ -~]/.test(fullName(table)) && mayName(table)),
   };
@@ -91,7 +95,8 @@ function namesIn(code: readonly SqlToken[], database: string): Set<string | unde
 function nameAt(code: readonly SqlToken[], at: number, defaultDatabase: string): string | undefined {
   const table = nameIn(code[at]);
   if (table === undefined || keywordOf(code[at + 1]) === '.') return undefined;
-  const database = keywordOf(code[at - 1]) === '.' ? nameIn(code[at - 2]) : undefined;
+  const isQualified = keywordOf(code[at - 1]) === '.' && !BEFORE_TABLE.has(keywordOf(code[at - 2]));
+  const database = isQualified ? nameIn(code[at - 2]) : undefined;
   return fullName({ database: database ?? defaultDatabase, table });
 }
 

@@ -1,7 +1,7 @@
 import { MillraceError } from '../../model/errors.js';
 import { MAX_DECIMAL_PRECISION } from '../../model/lake-type.js';
 import type { TableSettings } from '../../model/settings.js';
-import type { SourceColumn, SourceIndex, SourceTable } from '../../model/source-table.js';
+import type { IndexPart, SourceColumn, SourceIndex, SourceTable } from '../../model/source-table.js';
 import { isCopied, isSameColumn } from '../../schema/columns.js';
 import type { SourceConnection } from '../connection.js';
 import { describeColumns } from '../describe.js';
@@ -37,9 +37,16 @@ export async function withExpressions(
     if (at < 0) return [index];
     return at === 0 ? [] : [{ ...index, unique: false, parts: index.parts.slice(0, at) }];
   });
-  const maskedKey = table.indexes.find(({ primary }) => primary)?.parts.find(isMasked)?.column;
+  const maskedKey = storageKeyOf(table)?.parts.find(isMasked)?.column;
   const columns = [...own, ...computed.filter(({ stored }) => !stored)];
   return { ...table, columns, indexes, ...(maskedKey !== undefined && { maskedKey }) };
+}
+
+/** Without a primary key, InnoDB stores the rows by the first unique index of whole columns that allow no NULL. */
+function storageKeyOf({ indexes, columns }: SourceTable): SourceIndex | undefined {
+  const isWhole = ({ column, prefixed }: IndexPart) =>
+    !prefixed && columns.some(({ name, nullable }) => name === column && !nullable);
+  return indexes.find(({ primary }) => primary) ?? indexes.find(({ unique, parts }) => unique && parts.every(isWhole));
 }
 
 /** Nothing for an expression that was written for many tables, and whose columns this one lacks. */

@@ -158,6 +158,8 @@ test.each([
   ['/*!40000 ALTER TABLE "t" DISABLE KEYS */', true],
   ['SET STATEMENT lock_wait_timeout = 1 FOR DROP TABLE IF EXISTS a, d . t', true],
   ['CREATE OR REPLACE TABLE t (id INT)', true],
+  ['TRUNCATE TABLE .t', true],
+  ['TRUNCATE `table`.t', false],
   ['TRUNCATE elsewhere.t', false],
   ['TRUNCATE t.other', false],
   ["ALTER TABLE tt ADD COLUMN t INT COMMENT 'drop t' /* t */ -- t", false],
