@@ -8,6 +8,7 @@ import type { Suspects } from '../engines/node/compare/notes.js';
 import { withValueHash } from '../engines/node/compare/value-hash.js';
 import { KeySet } from '../lake/deletes/key-set.js';
 import { type RowChange, replaceRows } from '../lake/deletes/replace-rows.js';
+import { bytesIn } from '../lake/layout/file-groups.js';
 import { hasFiles, hasOpaqueFiles, liveRows, type ScannedFile, scanTable } from '../lake/scan.js';
 import { type LakeTable, shapeOf } from '../lake/table.js';
 import type { LakeField } from '../model/lake-table.js';
@@ -42,11 +43,8 @@ export type RowsOrCopy = { readonly rows: ChangedRows; readonly chunkPlan: Chunk
 /** Each of the source's chunks is compared at its own instant. What changes meanwhile is for the next run to find. */
 export async function planChangedRows(request: ModeRequest, existing: LakeTable): Promise<RowsOrCopy> {
   const { connection, table, settings, columns, filter, connections, lake, comparing } = request;
-  const keyIds = primaryKeyIds(table, columns);
-  if (!keyIds) return { copy: 'it has no primary key, or not all of it is copied' };
-  if (columns.some(({ id, expression }) => expression && keyIds.includes(id))) {
-    return { copy: "its key is an expression's result, by which no index finds a row" };
-  }
+  const keyIds = comparedKeyIds(request);
+  if (typeof keyIds === 'string') return { copy: keyIds };
   const obstacle = await obstacleIn(request, existing);
   if (obstacle) return { copy: obstacle };
   const files = await scanTable(lake.store, existing);
@@ -86,6 +84,14 @@ export async function planChangedRows(request: ModeRequest, existing: LakeTable)
   });
 }
 
+/** The fields by which rows are compared and fetched, or why there are none. */
+export function comparedKeyIds({ table, columns }: ModeRequest): readonly number[] | string {
+  const keyIds = primaryKeyIds(table, columns);
+  if (!keyIds) return 'it has no primary key, or not all of it is copied';
+  const isComputed = columns.some(({ id, expression }) => expression && keyIds.includes(id));
+  return isComputed ? "its key is an expression's result, by which no index finds a row" : keyIds;
+}
+
 /** Takes out the rows that are gone, and puts those that were fetched in the place of the lake's. */
 export function replaceChangedRows(
   publication: Publication,
@@ -123,7 +129,7 @@ export function isTooLargeToCompare(
   files: readonly ScannedFile[],
   limits: ModeRequest['comparing']['limits'],
 ): boolean {
-  const bytes = files.reduce((sum, file) => sum + file.bytes, 0);
+  const bytes = bytesIn(files);
   return limits !== undefined && (liveRows(files) > limits.rows || bytes > limits.bytes);
 }
 

@@ -10,6 +10,8 @@ export interface Readers {
   readonly control: SourceConnection;
   readonly signal: AbortSignal;
   readonly throttle: Throttle;
+  /** Other tables are using the source's other connections, so `control` must do all of the reading. */
+  readonly isSharing?: boolean;
 }
 
 /** `tag` marks a statement, so that it can be ended on the server if the work is broken off. */
@@ -17,7 +19,7 @@ type Work<Item, Result> = (connection: SourceConnection, item: Item, tag: (sql: 
 
 /** Works through the items on up to `source.connections` sessions, which share no snapshot. Results are in order. */
 export async function inParallel<Item, Result>(
-  { source, control, signal, throttle }: Readers,
+  { source, control, signal, throttle, isSharing }: Readers,
   items: readonly Item[],
   work: Work<Item, Result>,
 ): Promise<Result[]> {
@@ -37,7 +39,7 @@ export async function inParallel<Item, Result>(
     const connection = await connect(source, { signal: AbortSignal.any([signal, stop.signal]) }).catch(() => undefined);
     if (connection) await drain(connection).finally(() => connection.close());
   };
-  const helpers = Array.from({ length: Math.min(source.connections, items.length) - 1 }, help);
+  const helpers = Array.from({ length: Math.min(isSharing ? 1 : source.connections, items.length) - 1 }, help);
   await Promise.all([drain(control), ...helpers].map((reader) => reader.catch((error) => stop.abort(error))));
   if (!stop.signal.aborted) return results;
   await killAfterAbort(source, tag);

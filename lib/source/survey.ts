@@ -12,7 +12,7 @@ const TABLES_PER_STATEMENT = 500;
 export interface SurveyedTable {
   /** By the server's statistics. */
   readonly bytes: number;
-  /** What `describeTable` would give. Absent where only that can tell. */
+  /** What `describeTable` would give, but with the indexes after the primary key in no order. Absent if only that can tell. */
   readonly table?: SourceTable;
 }
 
@@ -35,7 +35,7 @@ export async function surveyTables(
       const name = status.name ?? '';
       if (isView(status)) continue;
       const shown = { status, columns: columns.get(name) ?? [], indexes: indexes.get(name) ?? [] };
-      const isWhole = shown.columns.length > 0 && !dependsOnIndexOrder(shown.indexes);
+      const isWhole = shown.columns.length > 0;
       surveyed.set(name, {
         bytes: Number(status.bytes ?? 0),
         ...(isWhole && { table: { ...baseTableOf(connection, name, shown), isWhollyGranted: true } }),
@@ -68,13 +68,6 @@ async function indexRows(connection: SourceConnection, where: string): Promise<R
     Visible: row.IS_VISIBLE ?? null,
     Ignored: row.IGNORED ?? null,
   }));
-}
-
-/** Where no primary key serves, the first of two equal indexes becomes the key, and only SHOW INDEX has their order. */
-function dependsOnIndexOrder(indexes: readonly Row[]): boolean {
-  const others = indexes.filter((row) => row.Key_name !== 'PRIMARY');
-  const rivals = others.length < indexes.length ? others.filter((row) => row.Non_unique === '0') : others;
-  return new Set(rivals.map((row) => row.Key_name)).size > 1;
 }
 
 function byTable(rows: readonly Row[]): Map<string | null | undefined, Row[]> {

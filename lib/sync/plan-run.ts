@@ -123,14 +123,14 @@ export async function planRun(
   if (!isDryRun) await noteGoneTables(lake, naming, selection.gone);
   const warnings = [...selection.warnings, ...(await sourceWarnings(control, job.source))];
   const throttle = new Throttle(source.throttle, signal, onNote);
-  const contextOf = (allowed: SourceSettings): PlanContext => ({
+  const contextOf = (isSharing = false): PlanContext => ({
     runId,
     lake,
     ...naming,
     connections: job.source.connections,
     history: job.history,
-    comparing: { source: allowed, signal, throttle },
-    fingerprinter: parallelFingerprinter({ source: allowed, signal, throttle }),
+    comparing: { source, signal, throttle, isSharing },
+    fingerprinter: parallelFingerprinter({ source, signal, throttle, isSharing }),
     isDryRun,
     isAsOf: job.asOf !== undefined,
     findUnfinished: job.resume && leftovers ? (id) => leftovers.unfinished(id) : undefined,
@@ -141,7 +141,7 @@ export async function planRun(
   await planEach(tables, { control, source, signal }, async (table, planner) => {
     const elapsed = stopwatch();
     try {
-      table.plan = await describeAndPlan(planner, table.settings, contextOf(planner.source), described);
+      table.plan = await describeAndPlan(planner, table.settings, contextOf(planner.isSharing), described);
     } catch (error) {
       signal.throwIfAborted();
       table.error = error;
@@ -158,7 +158,7 @@ export async function planRun(
   if (job.tables.requested.length === 0) warnings.push(...unusedColumnWarnings([...described.values()]));
   const replan: RunPlan['replan'] = ({ table }, afresh) => {
     const settings = selected.find(({ name }) => name === table) as TableSettings;
-    return describeAndPlan({ control }, settings, { ...contextOf(source), afresh }, described);
+    return describeAndPlan({ control }, settings, { ...contextOf(), afresh }, described);
   };
   return { selected, plans, failures, warnings, seconds, replan };
 }

@@ -15,8 +15,8 @@ const SMALL_TABLE_BYTES = 2 * 1024 ** 2;
 /** What one table is planned with. */
 export interface Planner {
   readonly control: Control;
-  /** Its `connections` are those that this table may use while it is planned. */
-  readonly source: SourceSettings;
+  /** Other tables are being planned on the source's other connections. */
+  readonly isSharing?: boolean;
   /** The table, if a survey has described it. */
   readonly surveyed?: SourceTable;
 }
@@ -43,24 +43,24 @@ export async function planEach<Table extends { readonly settings: TableSettings 
   const together = sessions > 1 ? small : new Set<Table>();
 
   let isStopped = false;
-  const drain = async (queue: IterableIterator<Table>, own: Control, allowed: SourceSettings) => {
+  const drain = async (queue: IterableIterator<Table>, own: Control, isSharing: boolean) => {
     for (const table of queue) {
       if (isStopped) return;
-      await plan(table, { control: own, source: allowed, surveyed: found(table)?.table });
+      await plan(table, { control: own, isSharing, surveyed: found(table)?.table });
       isStopped ||= !shouldGoOn();
     }
   };
-  const [queue, alone] = [together.values(), { ...source, connections: 1 }];
+  const queue = together.values();
   const help = async (own: Control) => {
     // A server that admits fewer sessions only makes it slower.
     const isOpen = await own.use(async () => true).catch(() => false);
-    if (isOpen) await drain(queue, own, alone).finally(() => own.close());
+    if (isOpen) await drain(queue, own, true).finally(() => own.close());
   };
   const helpers = Array.from({ length: sessions - 1 }, () => help(control.sibling()));
-  for (const result of await Promise.allSettled([drain(queue, control, alone), ...helpers])) {
+  for (const result of await Promise.allSettled([drain(queue, control, true), ...helpers])) {
     if (result.status === 'rejected') throw result.reason;
   }
-  await drain(tables.filter((table) => !together.has(table)).values(), control, source);
+  await drain(tables.filter((table) => !together.has(table)).values(), control, false);
 }
 
 /** If it fails, each table is asked about by itself, and reports what is wrong. */

@@ -1,4 +1,5 @@
 import { describeSource } from '../chunking/plan-read.js';
+import { chooseSplitKey } from '../chunking/split-key.js';
 import type { Job } from '../config/job.js';
 import { isLeftOut, selectTables } from '../config/tables/selection.js';
 import { findLakeTable, type LakeNaming } from '../lake/find-table.js';
@@ -11,6 +12,7 @@ import type { SourceTable } from '../model/source-table.js';
 import type { SourceConnection } from '../source/connection.js';
 import { listTables } from '../source/describe.js';
 import { addressOf, ERRNO, errnoOf } from '../source/errors.js';
+import { withExpressions } from '../source/sql/expressions.js';
 
 export interface Selection {
   /** A table that is named, and that only the lake still has, is among them, to fail by itself. */
@@ -68,4 +70,16 @@ export async function describeSelected(
     if (!lacksTable || !(await findLakeTable(lake, settings, naming)).existing) throw error;
     throw new MillraceError(error.message, { cause: error });
   }
+}
+
+/** The surveyed table with its computed columns, unless a choice of its key may hang on the order of its indexes. */
+export async function describeSurveyed(
+  connection: SourceConnection,
+  surveyed: SourceTable,
+  settings: TableSettings,
+): Promise<SourceTable | undefined> {
+  const table = await withExpressions(connection, surveyed, settings);
+  const others = surveyed.indexes.filter(({ primary }) => !primary);
+  const rivals = chooseSplitKey(table)?.primary ? others.filter(({ unique }) => unique) : others;
+  return rivals.length > 1 ? undefined : table;
 }

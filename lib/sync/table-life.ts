@@ -15,8 +15,7 @@ import { definitionDigest } from '../schema/columns.js';
 import type { SourceConnection } from '../source/connection.js';
 import type { Control } from '../source/control.js';
 import { describeColumns } from '../source/describe.js';
-import { isTransient } from '../source/errors.js';
-import { withExpressions } from '../source/sql/expressions.js';
+import { ERRNO, errnoOf, isTransient } from '../source/errors.js';
 import { withoutValues } from '../source/sql/warnings.js';
 import { idleLimitWarnings } from '../source/throttle.js';
 import type { Leftovers } from './leftovers.js';
@@ -25,7 +24,7 @@ import { planTable } from './plan-table.js';
 import type { Planner } from './planners.js';
 import type { Published } from './publish.js';
 import { discardTable, publishTable } from './publish.js';
-import { describeSelected } from './selection.js';
+import { describeSelected, describeSurveyed } from './selection.js';
 import { refuseTruncatedTable } from './truncation.js';
 
 /** Publishing a small table is nearly all waiting for the disk or for AWS. */
@@ -57,15 +56,28 @@ export function describeAndPlan(
   context: PlanContext,
   described: Described,
 ): Promise<TablePlan> {
-  return control.use(async (connection) => {
-    const table = await (surveyed
-      ? withExpressions(connection, surveyed, settings)
-      : describeSelected(connection, settings, context.lake, context));
+  const attempt = async (connection: SourceConnection, known?: SourceTable) => {
+    const table =
+      (known && (await describeSurveyed(connection, known, settings))) ??
+      (await describeSelected(connection, settings, context.lake, context));
     described.set(settings.name, { table, settings });
     return planTable(connection, table, settings, context).catch((error: unknown) => {
       throw withoutValues(error, table.columns);
     });
-  });
+  };
+  return control.use((connection) =>
+    attempt(connection, surveyed).catch((error: unknown) => {
+      // DDL since the survey must not be taken for a mistake in the config.
+      if (surveyed && isAboutMissingName(error)) return attempt(connection);
+      throw error;
+    }),
+  );
+}
+
+function isAboutMissingName(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  const errno = errnoOf(error);
+  return errno === ERRNO.unknownTable || errno === ERRNO.unknownColumn || isAboutMissingName(error.cause);
 }
 
 /** Publishes a finished copy, unless something has happened to the source table that spoils it. */

@@ -29,16 +29,15 @@ async function open(settings: Parameters<typeof connect>[0]) {
 }
 
 describe.each(SERVERS)('a survey on %s', (server) => {
-  test('describes each table as asking about it alone does, and leaves the doubtful ones to that', async () => {
+  test('describes each table as asking about it alone does, and leaves views to that', async () => {
     const db = await createDatabase(server);
     await db.run(
       ...Object.entries(TABLES).map(([name, rest]) => `create table \`${name.replaceAll('`', '``')}\` ${rest}`),
       `alter table indexed alter index whole ${server === 'mysql' ? 'invisible' : 'ignored'}`,
-      'create table tied (z int not null, a int not null, unique key z (z), unique key a (a))',
       'create view seen as select id from kinds',
     );
     const connection = await open(db.settings);
-    const survey = await surveyTables(connection, [...Object.keys(TABLES), 'tied', 'seen', 'missing']);
+    const survey = await surveyTables(connection, [...Object.keys(TABLES), 'seen', 'missing']);
 
     for (const name of Object.keys(TABLES)) {
       const alone = await describeTable(connection, name);
@@ -46,11 +45,7 @@ describe.each(SERVERS)('a survey on %s', (server) => {
     }
     const [first, ...others] = survey.get('indexed')!.table!.indexes.map(({ name }) => name);
     expect([first, others.sort()]).toEqual(['PRIMARY', ['down', 'part']]);
-    expect(['tied', 'seen', 'missing'].map((name) => survey.get(name))).toEqual([
-      { bytes: expect.any(Number) },
-      undefined,
-      undefined,
-    ]);
+    expect(['seen', 'missing'].map((name) => survey.get(name))).toEqual([undefined, undefined]);
   });
 
   test.each(['select (a)', 'select'])('describes nothing for an account with only %s on a table', async (privilege) => {

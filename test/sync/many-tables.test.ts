@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import type { RunReport } from '../../lib/model/report.js';
@@ -56,6 +57,16 @@ describe.each(SERVERS)('many small tables on %s', (server) => {
     expect(tables.map(({ status, rowsRead }) => [status, rowsRead])).toEqual(NAMES.map(() => ['ok', 3]));
   });
 
+  test('a table that is dropped after the survey fails alone, though it has a filter', async () => {
+    const { db, sync } = await manyTables(server);
+    const proxy = await SourceProxy.start(db);
+    proxy.before('FROM `t00`', () => db.run('drop table t23'));
+    const { tables } = await sync(proxy.url, '--where', 'id > 1', '--connections', '1');
+    expect(tables.flatMap(({ table, error }) => (error ? [[table, error]] : []))).toEqual([
+      ['t23', expect.stringContaining('no longer has this table')],
+    ]);
+  });
+
   test('an append notices on any of its sessions that ids have started again', async () => {
     const { db, sync } = await manyTables(server);
     await sync(db.url, '--mode', 'append');
@@ -65,4 +76,18 @@ describe.each(SERVERS)('many small tables on %s', (server) => {
     const { tables } = await sync(db.url, '--mode', 'append');
     expect(tables.map(({ error }) => error)).toEqual(NAMES.map(() => expect.stringContaining('--history')));
   });
+});
+
+test('a table whose key is a matter of the order of its indexes gets the same one as when it is planned alone', async () => {
+  const db = await createDatabase('mysql');
+  await db.run(
+    ...NAMES.slice(0, 4).map((name) => `create table ${name} (id int primary key)`),
+    'create table masked (email varchar(9) primary key, z int, a int, key z (z), key a (a))',
+    'create table keyless (z int not null, a int not null, unique z (z), unique a (a))',
+  );
+  const tables = { '*': {}, masked: { columns: { email: 'sha2(email, 256)' } } };
+  const cwd = temporaryFolder();
+  writeFileSync(join(cwd, 'millrace.yaml'), JSON.stringify({ source: { url: db.url }, lake: 'lake', tables }));
+  const [keyless, masked] = JSON.parse((await millrace(['plan', '--json'], { cwd })).stdout).tables;
+  expect([keyless.key.columns, masked.key.columns]).toEqual([['z'], ['z']]);
 });

@@ -9,6 +9,7 @@ import { messageOf, SourceUnavailable } from '../../model/errors.js';
 import type { LakeTableId } from '../../model/lake-table.js';
 import type { TablePlan } from '../../model/plan.js';
 import type { Afresh } from '../../modes/log-mode.js';
+import type { Comparing } from '../../modes/mode.js';
 import { type Fingerprinter, parallelFingerprinter } from '../../source/fingerprint.js';
 import { Throttle } from '../../source/throttle.js';
 import { followsLog } from '../../sync/follow-logs.js';
@@ -35,6 +36,8 @@ const TABLES_PER_SAVE = 25;
 
 interface Planning {
   readonly planner: Planner;
+  /** One for the whole batch, so that its tables share the throttle. */
+  readonly comparing: Comparing;
   readonly described: Described;
   /** Only in a run that resumes. */
   readonly leftovers?: Leftovers;
@@ -55,8 +58,9 @@ export async function planTables(invocation: Invocation): Promise<{ more: boolea
         leftovers.set(first.source, await findLeftovers(invocation, first));
       }
       const { control, source, signal, isEarly } = invocation;
+      const comparing = comparingIn(invocation);
       await planEach(batch, { control, source, signal, shouldGoOn: isEarly }, (table, planner) =>
-        planOne(invocation, table, { planner, described, leftovers: leftovers.get(table.source) }),
+        planOne(invocation, table, { planner, comparing, described, leftovers: leftovers.get(table.source) }),
       );
     },
     giveUp: (table) => finish(table, unplannedReport(table, `it could not be planned: ${table.error}`)),
@@ -68,11 +72,11 @@ export async function planTables(invocation: Invocation): Promise<{ more: boolea
   return result;
 }
 
-function contextOf(
-  { pipeline, run, lake, source, signal }: Invocation,
-  table: RunTable,
-  allowed = source,
-): PlanContext {
+function comparingIn({ source, signal }: Invocation): Comparing {
+  return { source, signal, throttle: new Throttle(source.throttle, signal), limits: COMPARISON_LIMITS };
+}
+
+function contextOf({ pipeline, run, lake, source }: Invocation, table: RunTable, comparing: Comparing): PlanContext {
   return {
     // Each commit to a table needs folders of its own.
     runId: table.resumed ? newRunId() : run.state.runId,
@@ -81,26 +85,32 @@ function contextOf(
     connections: source.connections,
     sparkAboveBytes: pipeline.aws.lambda.maxTableMb * 1024 ** 2,
     history: table.resumed ? undefined : run.state.input.history,
-    comparing: { source: allowed, signal, throttle: new Throttle(source.throttle, signal), limits: COMPARISON_LIMITS },
+    comparing,
   };
 }
 
 /** For a table whose changes the binary log has turned out not to lead to. A large one goes to EMR, as at first. */
 export async function planAfresh(invocation: Invocation, table: RunTable, afresh: Afresh): Promise<TablePlan> {
   await invocation.sessions.turnTo(table);
-  return describeAndPlan(invocation, table.settings, { ...contextOf(invocation, table), afresh }, new Map());
+  return describeAndPlan(
+    invocation,
+    table.settings,
+    { ...contextOf(invocation, table, comparingIn(invocation)), afresh },
+    new Map(),
+  );
 }
 
 async function planOne(invocation: Invocation, table: RunTable, planning: Planning): Promise<void> {
   const { run, signal } = invocation;
   const { settings } = table;
   const { planner, described } = planning;
+  const comparing = { ...planning.comparing, isSharing: planner.isSharing };
   // Catching up is an ordinary run: the user's answers were for the copy that it follows.
   const leftovers = table.resumed ? undefined : planning.leftovers;
   // Two tenants' tables have the same name and the same queries, and other rows.
-  const fingerprints = new SpreadFingerprints(invocation, `${jobKey(table)}/${settings.name}`, planner.source);
+  const fingerprints = new SpreadFingerprints(invocation, `${jobKey(table)}/${settings.name}`, comparing);
   const context = {
-    ...contextOf(invocation, table, planner.source),
+    ...contextOf(invocation, table, comparing),
     fingerprinter: fingerprints.take,
     findUnfinished: leftovers && ((id: LakeTableId) => leftovers.unfinished(id)),
   };
@@ -135,12 +145,11 @@ export class SpreadFingerprints {
   constructor(
     private readonly invocation: Invocation,
     private readonly table: string,
-    private readonly source = invocation.source,
+    private readonly comparing = comparingIn(invocation),
   ) {}
 
   readonly take: Fingerprinter = async (connection, queries) => {
-    const { run, lake, signal } = this.invocation;
-    const { source } = this;
+    const { run, lake, source, signal } = this.invocation;
     const file = `${run.folder}/fingerprints/${digestOf(this.table)}.json`;
     const known = new Map<string, Fingerprint | null>(JSON.parse((await lake.store.read(file))?.toString() ?? '[]'));
     const open = queries.filter((sql) => !known.has(digestOf(sql)));
@@ -150,8 +159,7 @@ export class SpreadFingerprints {
       this.hasAdvanced = true;
     };
     try {
-      const throttle = new Throttle(source.throttle, signal);
-      await parallelFingerprinter({ source, signal, throttle }, onTaken)(connection, open);
+      await parallelFingerprinter(this.comparing, onTaken)(connection, open);
     } catch (error) {
       // These ranges take longer than any invocation. They count as changed, so that a cluster reads them.
       const tooSlow =

@@ -1,5 +1,6 @@
 import type { DataFile } from '../../lake/data-file.js';
 import type { OpenLake } from '../../lake/lake.js';
+import { bytesIn } from '../../lake/layout/file-groups.js';
 import { type RewrittenFile, rewriteFiles } from '../../lake/rewrite-files.js';
 import type { WriteTarget } from '../../lake/write-files.js';
 import { isLaidOut } from '../../model/layout.js';
@@ -45,10 +46,6 @@ function halves(group: Group): Group[] {
     return bytes - file.bytes / 2 > half;
   });
   return middle > 0 ? [group.slice(0, middle), group.slice(middle)] : [group];
-}
-
-function bytesIn(files: Group): number {
-  return files.reduce((sum, file) => sum + file.bytes, 0);
 }
 
 /** A Buffer arrives from another thread as a plain Uint8Array. */

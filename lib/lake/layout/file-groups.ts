@@ -82,6 +82,6 @@ function withoutGiants<File extends SizedFile>(group: readonly File[]): File[] {
   return withoutGiants(group.filter(({ bytes }) => bytes < largest));
 }
 
-function bytesIn(files: readonly SizedFile[]): number {
+export function bytesIn(files: readonly { readonly bytes: number }[]): number {
   return files.reduce((sum, { bytes }) => sum + bytes, 0);
 }

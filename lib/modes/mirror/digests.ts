@@ -7,12 +7,13 @@ import {
 import { type ValueHash, withValueHash } from '../../engines/node/compare/value-hash.js';
 import { shareAmongThreads } from '../../engines/node/lake-work.js';
 import type { OpenLake } from '../../lake/lake.js';
+import { bytesIn } from '../../lake/layout/file-groups.js';
 import { fileName, hasOpaqueFiles, listFiles } from '../../lake/scan.js';
 import { type LakeTable, shapeOf } from '../../lake/table.js';
 import { PROPERTY } from '../../model/lake-table.js';
-import { primaryKeyIds } from '../../schema/columns.js';
 import { withEngine } from '../../source/sql/select.js';
 import { grantFolders } from '../../store/routed.js';
+import { comparedKeyIds } from '../changed-rows.js';
 import type { ModeRequest } from '../mode.js';
 import { stateFolderOf } from '../state-files.js';
 
@@ -26,16 +27,23 @@ export interface RowHashing {
 }
 
 /** Undefined if the next run will not compare rows, or will hash none of their values. */
-export async function planRowHashing(request: ModeRequest): Promise<RowHashing | undefined> {
-  const { connection, table, settings, columns, comparing } = request;
-  const keyIds = primaryKeyIds(table, columns);
-  const isTooLarge = (table.statistics?.rows ?? 0) > (comparing.limits?.rows ?? Infinity);
-  if (settings.mode.writeMode !== 'merge-on-read' || !keyIds || isTooLarge) return undefined;
+export async function planRowHashing(request: ModeRequest, hasCompared: boolean): Promise<RowHashing | undefined> {
+  const {
+    connection,
+    table,
+    settings,
+    columns,
+    comparing: { limits },
+  } = request;
+  const keyIds = comparedKeyIds(request);
+  const { rows = 0, bytes = 0 } = table.statistics ?? {};
+  const mayBeTooLarge = !hasCompared && limits !== undefined && (rows > limits.rows || bytes > limits.bytes);
+  if (settings.mode.writeMode !== 'merge-on-read' || typeof keyIds === 'string' || mayBeTooLarge) return undefined;
   const { hash } = await withValueHash(connection, table, withEngine({ columns }, 'node').columns, keyIds);
   return hash && { algorithm: hash.algorithm, fieldIds: hash.fields.map(({ id }) => id) };
 }
 
-/** Stores the digests of each large data file that lacks them, and removes all others. */
+/** For a table that is compared by rows: stores the digests that large data files lack, and removes all others. */
 export async function keepDigests(lake: OpenLake, table: LakeTable, signal: AbortSignal): Promise<void> {
   const { store } = lake;
   const recipe = recipeOf(table);
@@ -52,7 +60,7 @@ export async function keepDigests(lake: OpenLake, table: LakeTable, signal: Abor
   }
   await store.remove(unwanted);
   if (wanted.size === 0 || (await hasOpaqueFiles(store, table))) return;
-  const bytes = [...wanted.values()].reduce((sum, file) => sum + file.bytes, 0);
+  const bytes = bytesIn([...wanted.values()]);
   await shareAmongThreads([...wanted], bytes, signal, async ([name, { location }], thread, stop) => {
     const task = { ...recipe, dataFile: location, digestFile: `${folder}/${name}` };
     if (!thread) return storeDigests(store, task, stop);

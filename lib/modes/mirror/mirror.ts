@@ -25,7 +25,7 @@ export const mirror: Mode<MirrorPlan> = {
 
   async plan(request) {
     const decision = await planRowsOrChunks(request);
-    const hashing = await planRowHashing(request);
+    const hashing = await planRowHashing(request, decision.mode.rows !== undefined);
     return hashing ? { ...decision, mode: { ...decision.mode, hashing } } : decision;
   },
   hasWork: ({ rows }, chunks) => chunks.length > 0 || Boolean(rows?.gone || rows?.clearsDeletes),

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { OpenLake } from '../../../lake/lake.js';
+import { bytesIn } from '../../../lake/layout/file-groups.js';
 import { liveRows, type ScannedFile } from '../../../lake/scan.js';
 import type { LakeField } from '../../../model/lake-table.js';
 import type { ReadPlan } from '../../../model/plan.js';
@@ -84,12 +85,9 @@ export async function withNotedTable<Result>(
     notes: new RowNotes(shares),
   };
   const layouts = layoutsOf(rest.keptIds.map((id) => columns.find((column) => column.id === id) as LakeField));
-  const bytes = Math.max(
-    plan.estimatedBytes ?? 0,
-    files.reduce((sum, file) => sum + file.bytes, 0),
-  );
+  const bytes = Math.max(plan.estimatedBytes ?? 0, bytesIn(files));
   try {
-    if (bytes < MIN_BYTES_FOR_THREADS) await noteHere(readers, lake, source, stored);
+    if (bytes < MIN_BYTES_FOR_THREADS || readers.isSharing) await noteHere(readers, lake, source, stored);
     else
       await noteOnThreads(
         readers,
