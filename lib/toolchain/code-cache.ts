@@ -22,7 +22,8 @@ export interface CachedModule {
 /** Runs a CommonJS file. V8 compiles a function only when it is called, so each `use` has a cache of its own. */
 export function loadWithCodeCache(file: string, use: string): CachedModule {
   const source = readFileSync(file);
-  const entry = join(cacheFolder(), 'code', entryName('v8', file, use, process.version, process.arch));
+  // It throws for an account with no home folder.
+  const entry = () => join(cacheFolder(), 'code', entryName('v8', file, use, process.version, process.arch));
   const cachedData = readEntry(entry, source);
   const script = new Script(`(function (module, require, __filename) {${source}\n})`, { filename: file, cachedData });
   const wasCached = cachedData !== undefined && !script.cachedDataRejected;
@@ -42,9 +43,9 @@ function checksumOf(source: Buffer, code: Buffer): Buffer {
   return createHash('sha256').update(source).update(code).digest();
 }
 
-function readEntry(entry: string, source: Buffer): Buffer | undefined {
+function readEntry(entry: () => string, source: Buffer): Buffer | undefined {
   try {
-    const bytes = readFileSync(entry);
+    const bytes = readFileSync(entry());
     const code = bytes.subarray(CHECKSUM_BYTES);
     return checksumOf(source, code).equals(bytes.subarray(0, CHECKSUM_BYTES)) ? code : undefined;
   } catch {
@@ -53,13 +54,13 @@ function readEntry(entry: string, source: Buffer): Buffer | undefined {
 }
 
 /** It is written in place: to a reader, a half-written entry is a damaged one. */
-function writeEntry(entry: string, source: Buffer, script: Script): void {
+function writeEntry(entry: () => string, source: Buffer, script: Script): void {
   try {
-    mkdirSync(dirname(entry), { recursive: true, mode: 0o700 });
+    mkdirSync(dirname(entry()), { recursive: true, mode: 0o700 });
     // Asked first, so that a cache that cannot be written costs nothing more.
-    writeFileSync(entry, '');
+    writeFileSync(entry(), '');
     const code = script.createCachedData();
-    writeFileSync(entry, Buffer.concat([checksumOf(source, code), code]));
+    writeFileSync(entry(), Buffer.concat([checksumOf(source, code), code]));
   } catch {
     // The next start is only slower.
   }

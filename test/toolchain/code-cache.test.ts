@@ -49,3 +49,15 @@ test('a cache that cannot be written is no error', async () => {
   const file = moduleThatAnswers(1);
   expect(await start(file, join(file, 'below-a-file'))).toEqual({ answer: 1, wasCached: false });
 });
+
+test('an account with no home folder runs without a cache', async () => {
+  const program = `const os = await import('node:os');
+    os.default.homedir = () => { throw new Error('uv_os_homedir returned ENOENT'); };
+    (await import('node:module')).syncBuiltinESMExports();
+    const { exports, save } = (await import(${JSON.stringify(LOADER)})).loadWithCodeCache(process.argv[1], 'test');
+    save();
+    console.log(exports());`;
+  const args = ['--input-type=module', '-e', program, moduleThatAnswers(1)];
+  const env = { MILLRACE_CACHE: '', XDG_CACHE_HOME: '' };
+  expect(await runProgram(process.execPath, args, { env })).toMatchObject({ code: 0, stdout: '1\n' });
+});
