@@ -37,6 +37,7 @@ const FITTING: [string, LakeType, string, string][] = [
   ['datetime(6)', 'timestamp', "'1000-01-01 00:00:00.000001'", '1000-01-01 00:00:00.000001'],
   ['datetime(6)', 'timestamptz', "'9999-12-31 23:59:59.999999'", '9999-12-31 23:59:59.999999Z'],
   ['datetime(3)', 'string', "'0000-00-00 00:00:00'", '0000-00-00 00:00:00.000'],
+  ["enum('a', 'b') charset binary", 'string', "'b'", 'b'],
   ['varbinary(9)', 'string', '0xF09F9880', '😀'],
   ['text', 'string', "repeat('é', 200)", 'é'.repeat(200)],
   ['mediumblob', 'binary', 'repeat(0xFF, 70000)', 'ff'.repeat(70_000)],

@@ -61,6 +61,10 @@ export function arrivesAs(planned: SourceType, wire: WireType, isTable: boolean)
     case 'geometry':
     case 'vector':
       return wire.kind === 'binary';
+    case 'enum':
+    case 'set':
+      // Their character set may be binary.
+      return wire.kind === 'text' || wire.kind === 'binary';
     default:
       // Some functions' text is called binary. Decoding checks that it is UTF-8.
       return wire.kind === 'text' || (wire.kind === 'binary' && !isTable);
