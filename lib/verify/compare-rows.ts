@@ -1,5 +1,6 @@
 import { withNotedTable } from '../engines/node/compare/compare.js';
 import type { NotedRow } from '../engines/node/compare/notes.js';
+import { KeySet } from '../lake/deletes/key-set.js';
 import type { OpenLake } from '../lake/lake.js';
 import type { ScannedFile } from '../lake/scan.js';
 import type { LakeField } from '../model/lake-table.js';
@@ -34,7 +35,7 @@ export async function compareRows(
   { table, key, plan }: SourceSide,
   { lake, files, verification, changedSince }: LakeSide,
   onDifference?: Judging['onDifference'],
-): Promise<Pick<Verdict, 'rowsInSource' | 'rowsInLake' | 'ranges'>> {
+): Promise<Pick<Verdict, 'rowsInSource' | 'rowsInLake' | 'pending' | 'ranges'>> {
   const { columns, chunks } = plan;
   const keyIds = primaryKeyIds(table, columns);
   const namingIds = keyIds ?? columns.slice(0, COLUMNS_THAT_NAME_A_ROW).map(({ id }) => id);
@@ -54,14 +55,20 @@ export async function compareRows(
   const comparison = { plan, lake, files, keyIds, keptIds, laterColumns: verification.laterColumns };
   return withNotedTable(readers, comparison, async ({ rowsInSource, rowsInLake, suspects }) => {
     const hasChanged = keyIds && (await changedSince());
-    const judged = (rows: readonly NotedRow[]) =>
-      rows.filter(({ cells }) => !hasChanged?.(cells.slice(0, namingIds.length))).map(labelled);
+    const pendingKeys = new KeySet(kept.slice(0, namingIds.length));
+    const isSettled = ({ cells }: NotedRow) => {
+      const rowKey = cells.slice(0, namingIds.length);
+      if (!hasChanged?.(rowKey)) return true;
+      pendingKeys.add(rowKey);
+      return false;
+    };
+    const judged = (rows: readonly NotedRow[]) => rows.filter(isSettled).map(labelled);
     const extras = verification.extras(keyIds);
     const differences = new Differences(
       { hasKeys: keyIds !== undefined, extras, onDifference },
       chunks.map(({ where }) => where),
     );
     for await (const share of suspects(extras !== 'all')) differences.compare(judged(share.source), judged(share.lake));
-    return { rowsInSource, rowsInLake, ranges: differences.ranges };
+    return { rowsInSource, rowsInLake, pending: pendingKeys.size, ranges: differences.ranges };
   });
 }

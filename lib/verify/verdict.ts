@@ -25,6 +25,8 @@ export interface Verdict extends DifferenceCounts, TableOrigin {
   readonly watermark: string | null;
   readonly rowsInSource: number;
   readonly rowsInLake: number;
+  /** For a cdc table: the rows that differ only as the log says they have changed since the last sync. */
+  readonly pending: number;
   readonly ranges: readonly DifferingRange[];
   /** How many of the keys that differed a repair has mended. */
   readonly repaired: number;

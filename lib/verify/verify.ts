@@ -46,6 +46,7 @@ const NO_VERDICT = {
   watermark: null,
   rowsInSource: 0,
   rowsInLake: 0,
+  pending: 0,
   missing: 0,
   changed: 0,
   extra: 0,
@@ -149,7 +150,7 @@ async function verifyTable(
     ranges,
     mismatches,
     warnings: [
-      ...(isSameSelection ? [] : ['where or query is not what it was at the last sync']),
+      ...(isSameSelection ? [] : ['its "where" or "query" has changed since the last sync; sync first']),
       ...warnings,
       ...(await hiddenColumnWarnings({ connection, table, settings, columns })),
     ],

@@ -8,9 +8,10 @@ const RANGES_SHOWN = 10;
 /** One table's findings for people. */
 export function verdictText(verdict: Verdict): string {
   const table = tableLabel(verdict);
-  const { status, watermark, rowsInSource, rowsInLake, ranges, mismatches, repaired } = verdict;
+  const { status, watermark, rowsInSource, rowsInLake, ranges, mismatches, repaired, pending } = verdict;
   const compared = `${countOf(rowsInSource, 'row')} at the source${watermark === null ? '' : ` up to ${watermark}`}, ${formatCount(rowsInLake)} in the lake`;
-  if (status === 'same') return printable(`${table}: same (${compared})`);
+  const unsynced = pending > 0 ? `, apart from ${countOf(pending, 'row')} changed since the last sync` : '';
+  if (status === 'same') return printable(`${table}: same${unsynced} (${compared})`);
   const hidden = ranges.length - RANGES_SHOWN;
   return printable(
     [

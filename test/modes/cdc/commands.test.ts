@@ -20,7 +20,8 @@ test('verify leaves out what has changed since the last sync, and finds what the
     "INSERT INTO t VALUES ('a', 1), ('b', 2), ('c', 2), ('d', 2)",
   );
   await db.run('DELETE FROM p WHERE id = 1', "UPDATE t SET p = NULL WHERE id = 'b'", "INSERT INTO t VALUES ('e', 2)");
-  expect(await verify()).toMatchObject({ status: 'same', warnings: [] });
+  expect(await verify()).toMatchObject({ status: 'same', pending: 3, warnings: [] });
+  expect((await millrace(['verify', ...args])).stdout).toContain('same, apart from 3 rows changed since the last sync');
 
   await db.run('SET sql_log_bin = 0', "DELETE FROM t WHERE id = 'c'", 'SET sql_log_bin = 1');
   expect(await verify()).toMatchObject({ status: 'different', missing: 0, changed: 0, extra: 1 });
@@ -113,7 +114,7 @@ test('refuses an Aurora reader, and commits that may pass each other', () => {
     account: 'a@%',
     fence: 'lock',
     isReplica: false,
-    mayLock: true,
+    unlockable: [],
     filters: { only: [], except: [] },
   } as const;
   const problems = (variables: object) =>
