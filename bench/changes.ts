@@ -1,7 +1,9 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { RowDataPacket } from 'mysql2/promise';
 import type { RunReport } from '../lib/model/report.js';
 import { connectTo } from '../lib/toolchain/server.js';
-import { type Contender, type Job, printedUsage } from './contenders.js';
+import { type Contender, type Invocation, type Job, printedUsage } from './contenders.js';
 import { changingApiLog, firstUpdatedAt } from './datasets.js';
 import { debezium } from './debezium.js';
 import { afterFirstSync, syncIn } from './modes.js';
@@ -52,6 +54,23 @@ function scattered(name: string, contender: Contender, updates: number, growth =
   return { ...scenario, findFault: findMissedUpdate };
 }
 
+function follower(program: string, job: Job, ...args: string[]): Invocation {
+  return {
+    words: [process.execPath, projectFile(`dist/bench/${program}.js`), ...args],
+    env: { BENCH_JOB: JSON.stringify(job) },
+  };
+}
+
+const SOAK_FIGURES = 'soak.json';
+
+const SOAK: Scenario = {
+  name: 'cdc_soak',
+  dataset: changingApiLog,
+  contenders: [{ ...CDC, work: undefined, invocation: async (job) => follower('soak', job, '2000', SOAK_FIGURES) }],
+  findFault: findMissedUpdate,
+  inspect: async ({ output }) => JSON.parse(await readFile(join(output, SOAK_FIGURES), 'utf8')),
+};
+
 function besideDebezium(name: string, updates: number): Scenario {
   const scenario = scattered(name, CDC, updates);
   const updateOf = async ({ login, database }: Job): Promise<string> => {
@@ -63,10 +82,7 @@ function besideDebezium(name: string, updates: number): Scenario {
   const warm: Contender = {
     name: 'millrace-cdc-warm',
     title: 'Millrace cdc, warm',
-    invocation: async (job) => ({
-      words: [process.execPath, projectFile('dist/bench/warm-cdc.js'), await updateOf(job)],
-      env: { BENCH_JOB: JSON.stringify(job) },
-    }),
+    invocation: async (job) => follower('warm-cdc', job, await updateOf(job)),
     ownUsage: printedUsage,
   };
   return { ...scenario, contenders: [...scenario.contenders, warm, debezium(updateOf)] };
@@ -78,4 +94,5 @@ export const CHANGE_SCENARIOS: readonly Scenario[] = [
     { ...scattered(`${name}_tenfold`, contender, 100, 10), contenders: [contender], grownFrom: name },
   ]),
   besideDebezium('cdc_100k', 100_000),
+  SOAK,
 ];

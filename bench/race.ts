@@ -96,7 +96,8 @@ function runOnce(
     if (contender.ownUsage) return { ...usage, ...contender.ownUsage(printed), fileBytes: 0 };
     if (scenario.findFault) {
       const fault = await scenario.findFault(job);
-      return fault ? { failure: fault } : { ...usage, fileBytes: 0, work: contender.work?.(printed) };
+      if (fault) return { failure: fault };
+      return { ...usage, fileBytes: 0, work: contender.work?.(printed), figures: await scenario.inspect?.(job, 0) };
     }
 
     const folders = job.tables.map(({ name }) => tableFolder(job, name));
