@@ -31,7 +31,7 @@ async function describeRows(connection: SourceConnection, { name, query }: Table
   return describeTable(connection, name).catch((error: unknown) => {
     if (errnoOf(error) !== ERRNO.unknownTable) throw error;
     throw new MillraceError(
-      `the source no longer has this table (${messageOf(error)}), and the lake's copy stays as it is; to accept that, name it as "!${name}"`,
+      `the source no longer has this table (${messageOf(error)}), and the lake's copy stays as it is; to accept that, name it as "!${name}". If a query filled it, give that query again`,
     );
   });
 }

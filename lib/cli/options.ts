@@ -56,7 +56,10 @@ function tableOptions(command: Command): void {
     .option('--mode <mode>', 'full, append, upsert, mirror or cdc (default: full)')
     .option('--cursor <column>', 'an integer or time column to follow (default for append: the auto-increment one)')
     .option('--look-back <size>', "how late a cursor's row may commit, in ids or as a time (default: 10000, or 1h)")
-    .option('--write-mode <mode>', 'merge-on-read or copy-on-write (default: copy-on-write for mirror, else the first)')
+    .option(
+      '--write-mode <mode>',
+      'merge-on-read or copy-on-write (default: copy-on-write for mirror, else merge-on-read)',
+    )
     .option('--engine <engine>', 'auto, node or spark (default: auto)')
     .option('--where <sql>', 'copy only the rows that meet this condition')
     .option('--include <columns>', 'copy only these columns, separated by commas', commaSeparated)

@@ -119,12 +119,12 @@ async function withFreshManifests(staging: Staging, metadata: TableMetadata): Pr
   const manifests: ListedManifest[] = [];
   const totals: ContentFile[] = [];
   const live = await readManifests(store, await readLiveManifests(store, parent));
-  const partitions = new Set(live.flatMap(({ entries }) => entries.filter(isData).map(partitionKey)));
+  const partitions = new Set(live.flatMap(({ entries }) => entries.filter(isData).map(roughPartitionOf)));
   for (const { listing, ...manifest } of live) {
     // A delete file can outlive all data files of its partition.
     const entries = manifest.entries
       .filter(
-        (entry) => entry.data_file.content !== FILE_CONTENT.positionDeletes || partitions.has(partitionKey(entry)),
+        (entry) => entry.data_file.content !== FILE_CONTENT.positionDeletes || partitions.has(roughPartitionOf(entry)),
       )
       .map((entry) => ({ ...entry, status: STATUS.existing }));
     if (entries.length === 0) continue;
@@ -147,7 +147,7 @@ function isData({ data_file: file }: ManifestEntry): boolean {
   return file.content === FILE_CONTENT.data;
 }
 
-function partitionKey({ data_file: file }: ManifestEntry): string {
+function roughPartitionOf({ data_file: file }: ManifestEntry): string {
   // A decimal's bytes change when its column is widened, so they cannot tell two partitions apart.
   return JSON.stringify(Object.values(file.partition).map((value) => (Buffer.isBuffer(value) ? '' : String(value))));
 }

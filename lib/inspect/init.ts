@@ -73,6 +73,9 @@ export interface Starter {
   readonly tables: readonly TableNote[];
 }
 
+const ROW_BY_ROW =
+  '  # writeMode: merge-on-read # fetches only changed rows, and not their chunks, if your readers take delete files';
+
 const SENSITIVE = /passw(or)?d|secret|(^|_)(token|ssn|api_?key|card_?number|cvv)($|_)/i;
 
 /** By the last word of a column's name, so that `email_verified` is not among them. */
@@ -137,6 +140,7 @@ export function starterConfig({
     '# Settings for every table. A table can set them too, and also where, include, splitBy and query.',
     'defaults:',
     `  mode: ${mode.mode} # ${oneLine(mode.why)}`,
+    ...(mode.mode === 'mirror' ? [ROW_BY_ROW] : []),
     '  # invalidDates: fail # without it, zero and impossible dates become NULL, with a warning',
     '',
     "# Only these tables are copied. Row counts and sizes are the server's estimates.",
@@ -164,7 +168,9 @@ function tableLines(note: TableNote, defaultMode: ModeChoice): string[] {
     `  ${key(note.name)}: # ${countOf(statistics.rows, 'row')}, ${formatBytes(statistics.bytes)}, ${oneLine(split)}`,
     ...(own ? [`    mode: ${own.mode} # ${oneLine(own.why)}`] : []),
     ...(sensitive.length > 0 ? [`    # exclude: [${sensitive.join(', ')}] # these look like secrets`] : []),
-    ...(masks.length > 0 ? [`    # columns: { ${masks.join(', ')} } # these look like personal data`] : []),
+    ...(masks.length > 0
+      ? [`    # columns: { ${masks.join(', ')} } # these look like personal data; salt a hash, or it can be guessed`]
+      : []),
     ...(flags.length > 0 ? [`    # types: { ${flags.join(', ')} } # if they hold only 0 and 1`] : []),
     ...layoutLines(note.table),
   ];

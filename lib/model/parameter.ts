@@ -128,5 +128,6 @@ export function matchParameterNames(wanted: readonly string[], given: readonly s
     throw new UsageError(`the SQL has no parameter ${shown(unused)}${advice}`);
   }
   const missing = wanted.find((name) => !given.includes(name));
-  if (missing !== undefined) throw new UsageError(`the parameter ${missing} has no value; give it one`);
+  if (missing !== undefined)
+    throw new UsageError(`the parameter ${missing} has no value; give it one, as with --param ${missing}=VALUE`);
 }

@@ -47,7 +47,7 @@ export function typeReason(table: LakeTableShape, column: Omit<ColumnPlan, 'sele
   if (!field || field.id === column.id) return undefined;
   const override = mayBeStoredAs({ type: column.sourceType }, field.type) ? `set its type to ${field.type}, or ` : '';
   return {
-    problem: `column ${JSON.stringify(column.sourceName)} is ${field.type} in the lake and would now be ${column.type}, which Iceberg cannot widen it to`,
+    problem: `column ${JSON.stringify(column.sourceName)} is ${field.type} in the lake and would now be ${column.type}, a change that Iceberg cannot make`,
     remedy: `${override}exclude it`,
     choices: ['drop'],
   };

@@ -3,7 +3,7 @@ import type { LakeTableId } from '../model/lake-table.js';
 import { PROPERTY } from '../model/lake-table.js';
 import { plainLakeName } from '../schema/names.js';
 import { closingIndex, FUNCTIONS_WITH_FROM, identifierOf, keywordOf, withoutBlanks } from '../sql/grammar.js';
-import { nameOf, type SqlToken } from '../sql/tokens.js';
+import { isName, nameOf, type SqlToken } from '../sql/tokens.js';
 
 /** A dotted name where a statement expects a table. It may also be that of a WITH clause or a function. */
 export interface TableReference {
@@ -17,10 +17,6 @@ export interface TableReference {
 
 const OPENS_TABLES = /^(from|join|table|describe|desc|summarize|pivot|unpivot)$/i;
 const ENDS_TABLES = /^(select|where|group|having|order|limit|offset|window|qualify|union|intersect|except|values)$/i;
-
-function isName(token: SqlToken | undefined): token is SqlToken {
-  return token?.kind === 'word' || token?.kind === 'quoted';
-}
 
 export function tableReferences(tokens: readonly SqlToken[]): TableReference[] {
   const solid = [...tokens.entries()].filter(([, token]) => token.kind !== 'blank');

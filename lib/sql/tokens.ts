@@ -97,3 +97,7 @@ export function plainText({ kind, text }: SqlToken): string {
 export function parameterNames(tokens: readonly SqlToken[]): string[] {
   return [...new Set(tokens.filter((token) => token.kind === 'parameter').map(nameOf))];
 }
+
+export function isName(token: SqlToken | undefined): token is SqlToken {
+  return token?.kind === 'word' || token?.kind === 'quoted';
+}

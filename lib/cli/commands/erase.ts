@@ -5,6 +5,9 @@ import { interruptSignal } from '../interrupt.js';
 import { configOption, type LakeFlags, lakeOption, withOptions } from '../options.js';
 import { aboutTable, print, printJson, warn } from '../output/print.js';
 
+const ONLY_DELETED_ROWS = 'The rows that match had been deleted, but were still in those files.';
+const NO_MATCH = "No row of the table matches. --where sees the lake's values, so name a masked row by its key.";
+
 interface EraseFlags extends LakeFlags {
   readonly where?: string;
   readonly column?: string;
@@ -46,5 +49,6 @@ async function erase(name: string, flags: EraseFlags): Promise<void> {
   const how = `rewriting ${countOf(filesRewritten, 'file')} and expiring ${countOf(snapshotsExpired, 'snapshot')}`;
   if (flags.json) printJson(report);
   else print(flags.yes ? `Erased ${what}, ${how}.` : `Would erase ${what}, ${how}. Nothing was changed; add --yes.`);
+  if (where !== undefined && rows === 0 && !flags.json) print(filesRewritten > 0 ? ONLY_DELETED_ROWS : NO_MATCH);
   for (const warning of report.warnings) warn(aboutTable(lakeTable, warning));
 }

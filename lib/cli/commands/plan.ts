@@ -10,7 +10,7 @@ interface PlanFlags extends JobFlags {
 
 export function planCommand(): Command {
   return withOptions(new Command('plan').description('show how sync would copy each table; writes nothing'), jobOptions)
-    .option('--all-chunks', 'list every chunk, not only the first and last')
+    .option('--all-chunks', 'show every table and chunk in full')
     .option('--json', 'print the plans as JSON')
     .action(showPlan);
 }

@@ -16,7 +16,7 @@ interface Flags extends QueryFlags, Partial<OutputFlags>, SparkSqlFlags {
 
 export function queryCommand(): Command {
   const command = withOptions(new Command('query'), queryOptions)
-    .description('run SQL on the lake: on DuckDB for a directory, on Athena for S3')
+    .description('run SQL on the lake: on Athena for a lake in Glue, else on DuckDB')
     .argument('[sql]', 'one statement over <db>.<table>; - reads it from standard input (default: a shell)')
     .option('-f, --file <file>', 'read the statement from this file')
     .addOption(new Option('--format <format>', 'json is JSON Lines (default: table)').choices(['table', 'csv', 'json']))

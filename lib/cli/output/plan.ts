@@ -30,10 +30,10 @@ function overview(plans: readonly TablePlan[]): string {
     lakeTableName(plan.lakeTable),
     plan.mode.kind + (plan.dropsHistory ? ', drops history' : ''),
     plan.engine,
-    plan.estimatedRows === null ? '?' : formatCount(plan.estimatedRows),
-    plan.estimatedBytes === null ? '?' : formatBytes(plan.estimatedBytes),
+    plan.estimatedRows === null || awaitsLog(plan) ? '?' : formatCount(plan.estimatedRows),
+    plan.estimatedBytes === null || awaitsLog(plan) ? '?' : formatBytes(plan.estimatedBytes),
     formatCount(plan.chunks.length),
-    keyOf(plan),
+    plan.chunks.length > 0 ? keyOf(plan) : '',
   ]);
   const header = ['table', 'lake table', 'mode', 'engine', 'rows', 'size', 'chunks', 'key'];
   return textTable([header, ...rows], { alignRight: [4, 5, 6] });
@@ -79,7 +79,7 @@ function planText(plan: TablePlan, showsAllChunks: boolean): string {
 function planTotals(plans: readonly TablePlan[]): string {
   const sum = (figure: (plan: TablePlan) => number | null): number =>
     plans.reduce((total, plan) => total + (figure(plan) ?? 0), 0);
-  const unknown = plans.filter(({ estimatedRows }) => estimatedRows === null).length;
+  const unknown = plans.filter((plan) => plan.estimatedRows === null || awaitsLog(plan)).length;
   const size = sizeOf(
     unknown === plans.length ? null : sum((plan) => plan.estimatedRows),
     sum((plan) => plan.estimatedBytes),
@@ -87,6 +87,11 @@ function planTotals(plans: readonly TablePlan[]): string {
   const besides = unknown > 0 && unknown < plans.length ? `, besides ${unknown} of unknown size` : '';
   const chunks = sum((plan) => plan.chunks.length);
   return `${countOf(plans.length, 'table')} in ${countOf(chunks, 'chunk')}: ${size}${besides}. Nothing was written.`;
+}
+
+/** Only a sync reads the binary log, and so learns how many rows have changed. */
+function awaitsLog({ mode, chunks }: TablePlan): boolean {
+  return chunks.length === 0 && modeOf(mode.kind).log !== undefined;
 }
 
 function modeFacts({ mode, dropsHistory, recopied }: TablePlan): string[][] {

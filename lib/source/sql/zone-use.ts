@@ -1,5 +1,5 @@
 import type { SourceTable } from '../../model/source-table.js';
-import { nameOf, type SqlToken, tokenize } from '../../sql/tokens.js';
+import { isName, nameOf, type SqlToken, tokenize } from '../../sql/tokens.js';
 import type { SourceConnection } from '../connection.js';
 import { isNamed } from '../describe.js';
 import { quoteText } from './quote.js';
@@ -77,8 +77,4 @@ function computedNames(tokens: readonly SqlToken[]): string[] {
     const isWhole = ['as', 'from', ',', 'asc', 'desc', ''].includes(textAt(at + 1));
     return depth === 0 && isBare && isWhole && !ZONE_FUNCTIONS.test(name) ? [] : name;
   });
-}
-
-function isName({ kind }: SqlToken): boolean {
-  return kind === 'word' || kind === 'quoted';
 }
