@@ -27,7 +27,7 @@ async function manyTables(server: Server) {
 describe.each(SERVERS)('many small tables on %s', (server) => {
   test.each([
     ['mirror', 1],
-    ['append', 4],
+    ['append', 3],
   ])('an idle %s asks %i questions of each, on no more sessions than allowed', async (mode, questions) => {
     const { db, sync, read } = await manyTables(server);
     const proxy = await SourceProxy.start(db);

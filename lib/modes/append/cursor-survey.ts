@@ -69,13 +69,18 @@ export class CursorSurvey {
   }
 
   /** The oldest row, the newest, and one between that is new enough to outlast a purge. */
-  private async samplesAfter(before: SampleRows | null, cursorIds: readonly bigint[]): Promise<SampleRows | null> {
+  private async samplesAfter(before: SampleRows | null, cursorIds?: readonly bigint[]): Promise<SampleRows | null> {
     const { connection, table } = this.request;
     const { cursor: finder, extent } = this.finder;
     if (!extent) return before;
     const recent =
       finder === this.window.cursor ? cursorIds : await recentIds(connection, table, finder, extent.highest);
-    const middle = recent.slice(recent.length >> 1).slice(0, 1);
+    const isBetween = (value: string) => value !== extent.lowest && value !== extent.highest;
+    const middle = recent
+      ? recent.slice(recent.length >> 1).slice(0, 1)
+      : Object.keys(this.foundRows ?? {})
+          .filter(isBetween)
+          .slice(-1);
     const reached = before?.fieldId === finder.field.id ? before.highest : null;
     return {
       server: addressOf(connection.source),

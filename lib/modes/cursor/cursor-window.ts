@@ -57,18 +57,25 @@ export class CursorWindow {
     return watermark === null ? null : (await this.below(watermark, null, async () => [])).floor;
   }
 
-  /** `arrivedIds` are those in the last window, for a mode that keeps them. `recent` are the highest ids now. */
+  /** `arrivedIds` are those in the last window, for a mode that keeps them. `recent` are the highest ids now, unless nothing has changed. */
   async advance(
     previous: CursorProgress | null,
     arrivedIds: () => Promise<number[]> = async () => [],
-  ): Promise<{ next: CursorProgress; recent: bigint[]; warnings: string[] }> {
+  ): Promise<{ next: CursorProgress; recent?: bigint[]; warnings: string[] }> {
     const { cursor, request } = this;
     const watermark = higherOf(cursor.kind, previous?.watermark ?? null, this.highest);
+    const digestFrom = (floor: string | null) =>
+      this.digestOf(allOf([windowSql(cursor, floor, watermark), request.filter]));
+    // Most runs of most tables find the window as it was, and then its floor stays too.
+    if (previous?.windowDigest && previous.watermark === watermark) {
+      const { floor, windowDigest } = previous;
+      if ((await digestFrom(floor)) === windowDigest) return { next: { watermark, floor, windowDigest }, warnings: [] };
+    }
     const window = watermark === null ? undefined : await this.below(watermark, previous?.floor ?? null, arrivedIds);
     // The floor never falls, since nothing is remembered of the rows below it.
     const floor = higherOf(cursor.kind, previous?.floor ?? null, window?.floor ?? null);
     const recent = window?.recent ?? [];
-    const windowDigest = await this.digestOf(allOf([windowSql(cursor, floor, watermark), request.filter]));
+    const windowDigest = await digestFrom(floor);
     return { next: { watermark, floor, windowDigest }, recent, warnings: this.jumpWarnings(recent, previous) };
   }
 

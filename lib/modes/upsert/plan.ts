@@ -179,7 +179,8 @@ async function advance(
   filter: string | undefined,
 ): Promise<{ next: CursorProgress; warnings: string[] }> {
   const { cursor, extent } = window;
-  const { next, warnings } = await window.advance(previous);
+  // With a filter, the stored digest is of two windows, so one alone cannot show that nothing has changed.
+  const { next, warnings } = await window.advance(filter && previous ? { ...previous, windowDigest: null } : previous);
   if (cursor.kind === 'id' && extent && isBelow('id', extent.highest, next.floor)) {
     warnings.push(
       `${cursor.column.name} now ends at ${extent.highest}, below the ${next.floor} from which rows are read; if it has started again, sync once with --mode full --history drop`,

@@ -111,7 +111,7 @@ test('another mode hands its rows over, and takes them back only on request', as
   expect(await rows()).toEqual(expected);
   expect((await attempt()).error).toMatch(/filled by upsert, and full would drop.*--history drop/);
   await db.run('ALTER TABLE t MODIFY v varchar(9)');
-  expect((await attempt({ mode: 'upsert', cursor: 'at' })).error).toMatch(/cannot widen.*--history drop/);
+  expect((await attempt({ mode: 'upsert', cursor: 'at' })).error).toMatch(/Iceberg cannot make.*--history drop/);
   await sync({ mode: 'upsert', cursor: 'at', history: 'drop' });
   expect(await rows()).toEqual(await sourceRows());
 });
