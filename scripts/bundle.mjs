@@ -8,8 +8,6 @@ const LAMBDAS = 'dist/bundle/lambdas';
 const SPARK = 'dist/bundle/spark';
 /** It finds its .wasm file beside its own code. */
 const ZSTD = '@foxglove/wasm-zstd';
-/** Native code. Lambda's Node has its own. */
-const ZSTD_ADD_ON = '@toondepauw/node-zstd';
 
 rmSync('dist/bundle', { recursive: true, force: true });
 
@@ -35,7 +33,7 @@ const { outputFiles } = await build({
   supported: { 'dynamic-import': false },
   define: { 'import.meta.url': 'bundleUrl' },
   banner: { js: "'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
-  external: [ZSTD, ZSTD_ADD_ON, '@aws-sdk/*', '@duckdb/*', 'aws-ssl-profiles', 'mvn-artifact-url', 'ssh2', 'tar'],
+  external: [ZSTD, '@aws-sdk/*', '@duckdb/*', 'aws-ssl-profiles', 'mvn-artifact-url', 'ssh2', 'tar'],
 });
 mkdirSync('dist/bundle/cli', { recursive: true });
 for (const { path, text } of outputFiles) writeFileSync(path, inAscii(text));
@@ -62,7 +60,7 @@ await build({
   },
   outdir: LAMBDAS,
   // No function reaches a bastion.
-  external: [ZSTD, ZSTD_ADD_ON, 'ssh2'],
+  external: [ZSTD, 'ssh2'],
 });
 cpSync(`node_modules/${ZSTD}`, `${LAMBDAS}/node_modules/${ZSTD}`, { recursive: true });
 writeFileSync(`${LAMBDAS}/package.json`, '{ "type": "module" }\n');
