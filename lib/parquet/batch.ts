@@ -3,7 +3,7 @@ import { decimalParts, type LakeType } from '../model/lake-type.js';
 import { type Cell, cellAt, type Rows } from '../model/rows.js';
 
 /** A column of a batch becomes one Parquet page, which compresses well from about this size. */
-const BYTES_PER_COLUMN = 128 * 1024;
+const BYTES_PER_COLUMN = 256 * 1024;
 const MIN_BATCH_BYTES = 1024 ** 2;
 const MAX_BATCH_BYTES = 16 * 1024 ** 2;
 

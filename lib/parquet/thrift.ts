@@ -11,8 +11,10 @@ export const i32 = (value: number): Thrift => ({ type: 5, bytes: varint(value * 
 export const i64 = (value: number): Thrift => ({ type: 6, bytes: varint(value * 2) });
 
 export function binary(value: string | Uint8Array): Thrift {
-  const bytes = Buffer.from(value);
-  return { type: 8, bytes: [...varint(bytes.length), ...bytes] };
+  const given = typeof value === 'string' ? Buffer.from(value) : value;
+  const bytes = varint(given.length);
+  for (let at = 0; at < given.length; at++) bytes.push(given[at] as number);
+  return { type: 8, bytes };
 }
 
 /** Of at least one item, and not of booleans. */

@@ -1,14 +1,12 @@
 // The entry of a worker thread: it hosts readers' connections and answers the main thread's calls.
 import { parentPort } from 'node:worker_threads';
-import { rewriteFiles } from '../../lake/rewrite-files.js';
 import { SourceUnavailable } from '../../model/errors.js';
-import { loadZstd } from '../../parquet/zstd.js';
+import { warmUpZstd } from '../../parquet/zstd.js';
 import { connect, type Login, type SourceConnection } from '../../source/connection.js';
 import { grantedStore } from '../../store/routed.js';
 import { copyChunk } from './chunk-copy.js';
-import { noteLakeRows, noteSourceRows, type OnBlock } from './compare/note-rows.js';
-import { storeDigests } from './compare/stored-digests.js';
-import { packError, type ReaderCall, type Reply } from './messages.js';
+import type { OnBlock } from './compare/note-rows.js';
+import { packError, type ReaderCall, type Reply, type Request } from './messages.js';
 
 const PROGRESS_INTERVAL_MS = 100;
 
@@ -18,7 +16,7 @@ interface HostedReader {
 }
 
 // Whoever needs it will hear if it has failed.
-loadZstd().catch(() => {});
+warmUpZstd().catch(() => {});
 
 const readers = new Map<number, HostedReader>();
 const reply = (message: Reply, handedOver?: ArrayBuffer[]) => parentPort?.postMessage(message, handedOver);
@@ -41,17 +39,32 @@ async function answer({ callId, readerId, request }: ReaderCall): Promise<unknow
     case 'copy':
       return copyChunk(connectionOf(readerId), request.task, progressReporter(callId));
     case 'note-source':
-      return noteSourceRows(connectionOf(readerId), request.task, onBlock);
+      return (await import('./compare/note-rows.js')).noteSourceRows(connectionOf(readerId), request.task, onBlock);
     case 'note-lake':
-      return noteLakeRows(grantedStore(request.grants), request.task, onBlock, signalOf(readerId));
     case 'digest':
-      return storeDigests(grantedStore(request.grants), request.task, signalOf(readerId));
     case 'rewrite':
-      return rewriteFiles(grantedStore(request.grants), request.inputs, request.target, signalOf(readerId));
+      return workOnLake(request, onBlock, signalOf(readerId));
     case 'cancel':
       return readers.get(readerId)?.cancel.abort();
     case 'close':
       return readers.get(readerId)?.connection?.close();
+  }
+}
+
+/** Its modules are loaded only now, so that a copy starts sooner. */
+async function workOnLake(
+  request: Extract<Request, { kind: 'note-lake' | 'digest' | 'rewrite' }>,
+  onBlock: OnBlock,
+  signal: AbortSignal,
+): Promise<unknown> {
+  const store = grantedStore(request.grants);
+  switch (request.kind) {
+    case 'note-lake':
+      return (await import('./compare/note-rows.js')).noteLakeRows(store, request.task, onBlock, signal);
+    case 'digest':
+      return (await import('./compare/stored-digests.js')).storeDigests(store, request.task, signal);
+    case 'rewrite':
+      return (await import('../../lake/rewrite-files.js')).rewriteFiles(store, request.inputs, request.target, signal);
   }
 }
 
