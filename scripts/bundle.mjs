@@ -71,7 +71,8 @@ for (const script of readdirSync(sparkFile('')).filter((name) => name.endsWith('
 }
 
 /**
- * One other character, which esbuild leaves in regular expressions, doubles the memory that the source takes in each thread.
+ * esbuild leaves characters beyond ASCII in regular expressions, and a single one doubles the memory that the source
+ * takes in each thread.
  * @param {string} code
  */
 function inAscii(code) {

@@ -1,8 +1,8 @@
 import type { Boundary, KeyRange, SplitKey } from '../model/source-table.js';
+import { MB } from '../model/units.js';
 import { type Bin, keyHistogram } from './key-histogram.js';
 import type { KeyProbe } from './key-probe.js';
 
-const MB = 1024 ** 2;
 export const TARGET_CHUNK_BYTES = 256 * MB;
 /** Several chunks for each connection let all finish together, as long as their files do not get small. */
 const CHUNKS_PER_CONNECTION = 4;

@@ -10,8 +10,8 @@ export async function loadEngine(name: EngineName, job: Job, announce?: Announce
 }
 
 /**
- * Gives the node engine a head start, before the source has said which tables there are, unless the job asks for Spark,
- * beside whose start that would save nothing, or for cdc, which needs no engine after its first run. The returned function ends what the run has not used.
+ * Gives the node engine a head start, before the source has said which tables there are. Beside Spark's start that
+ * would save nothing, and cdc needs no engine after its first run. The returned function ends what the run has not used.
  */
 export async function warmUpEngine({ tables, source }: Job): Promise<() => void> {
   const { overrides, defaults, entries } = tables;

@@ -2,6 +2,7 @@ import type { AwsSettings } from '../config/deployment/aws.js';
 import type { TablePlan } from '../model/plan.js';
 import { CLEAN_EVERY_SECONDS, DEFAULT_RETENTION, type Retention } from '../model/retention.js';
 import type { ModeKind, TableSettings } from '../model/settings.js';
+import { MB } from '../model/units.js';
 import { modeOf } from '../modes/registry.js';
 import { clusterSize, vcpusOf } from '../spark/cluster-size.js';
 
@@ -51,7 +52,6 @@ export interface MonthlyEstimate {
   readonly standing: { readonly nat: number; readonly endpoints: number; readonly monitoring: number };
 }
 
-const MB = 1024 ** 2;
 /** Planning and publishing a table, which are mostly round trips. */
 const SECONDS_PER_TABLE = 2;
 /** Step Functions looks at the step every minute at first, and after ten minutes every five. */

@@ -1,3 +1,5 @@
+export const MB = 1024 ** 2;
+
 const BYTE_UNITS = ['B', 'KB', 'MB', 'GB', 'TB', 'PB'] as const;
 
 /** `1,234,567`, whatever the machine's locale. */

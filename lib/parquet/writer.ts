@@ -1,3 +1,4 @@
+import { MB } from '../model/units.js';
 import type { FileSink } from '../store/store.js';
 import type { Batch, ColumnValues } from './batch.js';
 import { ColumnChunk, Workspace } from './column-chunk.js';
@@ -20,7 +21,6 @@ export interface WriterLimits {
 }
 
 function defaultLimits(columns: number): WriterLimits {
-  const MB = 1024 ** 2;
   return { rowGroupBytes: 32 * MB, rowGroupValueBytes: 128 * MB, dictionaryBytes: Math.min(MB, (16 * MB) / columns) };
 }
 

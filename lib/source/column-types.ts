@@ -85,16 +85,21 @@ const BINARY_CHARSET = 63;
 /** In `decimals`, the server's way to say that the number of digits is not fixed. */
 const UNFIXED_DIGITS = 31;
 
+export function wireTraitsOf({ flags, characterSet }: FieldPacket): { unsigned: boolean; binary: boolean } {
+  return { unsigned: (Number(flags) & FLAG.unsigned) !== 0, binary: characterSet === BINARY_CHARSET };
+}
+
 /** Spells a result column's type as SHOW COLUMNS would. A query has no other description. */
 export function declaredTypeOf(field: FieldPacket): string {
   if (field.extendedTypeName) return field.extendedTypeName;
   const { decimals, columnLength: length = 0 } = field;
   const flags = Number(field.flags);
-  const unsigned = flags & FLAG.unsigned ? ' unsigned' : '';
+  const traits = wireTraitsOf(field);
+  const unsigned = traits.unsigned ? ' unsigned' : '';
   const name = WIRE_TYPES[field.columnType ?? -1];
   if (name === undefined) {
     if (flags & (FLAG.enum | FLAG.set)) return flags & FLAG.enum ? 'enum' : 'set';
-    const [short, long] = field.characterSet === BINARY_CHARSET ? ['varbinary', 'longblob'] : ['varchar', 'longtext'];
+    const [short, long] = traits.binary ? ['varbinary', 'longblob'] : ['varchar', 'longtext'];
     return length >= 0 && length < 2 ** 18 ? short : long;
   }
   if (name in INTEGER_BITS) return name + unsigned;

@@ -1,8 +1,9 @@
 import { ArnFormat, Stack } from 'aws-cdk-lib';
-import { type IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { AwsSettings } from '../config/deployment/aws.js';
 import { BUCKET_FOLDER, servingNames } from '../model/pipeline.js';
+import { allow } from './grants.js';
 import type { Lake } from './lake.js';
 
 const QUERY_ACTIONS = [
@@ -67,8 +68,4 @@ function grantAthena(grantee: IGrantable, lake: Lake, actions: readonly string[]
     actions.map((action) => `athena:${action}`),
     resources.map((resource) => Stack.of(lake).formatArn({ service: 'athena', resource })),
   );
-}
-
-function allow({ grantPrincipal }: IGrantable, actions: string[], resources: string[]): void {
-  grantPrincipal.addToPrincipalPolicy(new PolicyStatement({ actions, resources }));
 }

@@ -8,10 +8,10 @@ import { Construct } from 'constructs';
 import type { PipelineSettings } from '../config/deployment/deployment.js';
 import { acknowledge } from './acknowledge.js';
 import { bundled, grantAssets, textAsset } from './assets.js';
+import { grantWarehouse } from './grants.js';
 import type { Lake } from './lake.js';
 import { addLogGroup, grantLogs } from './logs.js';
 import type { Network } from './network.js';
-import { grantWarehouse } from './s3-grants.js';
 import type { Source } from './source.js';
 
 export interface HandlersProps {

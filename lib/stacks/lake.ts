@@ -1,7 +1,7 @@
 import { Annotations, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { CfnWorkGroup } from 'aws-cdk-lib/aws-athena';
 import { CfnDatabase } from 'aws-cdk-lib/aws-glue';
-import { type IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { type IKey, Key } from 'aws-cdk-lib/aws-kms';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
@@ -10,6 +10,7 @@ import { lakeDatabasePatterns } from '../config/sources.js';
 import { BUCKET_FOLDER } from '../model/pipeline.js';
 import { countOf } from '../model/units.js';
 import { acknowledge } from './acknowledge.js';
+import { allow } from './grants.js';
 import { LakeFormationGrants } from './lake-formation.js';
 
 export interface LakeProps {
@@ -260,8 +261,4 @@ export function configuredLake(scope: Construct, { aws, database, sources }: Pip
     maxScanGb: aws.maxScanGb,
     lakeFormation: aws.lakeFormation,
   };
-}
-
-function allow(grantee: IGrantable, actions: string[], resources: string[]): void {
-  if (resources.length > 0) grantee.grantPrincipal.addToPrincipalPolicy(new PolicyStatement({ actions, resources }));
 }

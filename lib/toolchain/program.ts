@@ -37,3 +37,9 @@ export function failureIn(output: string): string {
   const telling = errors.length > 0 ? errors.slice(0, 2) : lines.slice(-2);
   return telling.map((line) => line.trim()).join(' ') || 'it printed nothing';
 }
+
+/** For a command that a message shows, so that pasting it into a shell runs what it says. */
+export function shellWord(word: string): string {
+  if (/^[\w@:/.-]+$/.test(word)) return word;
+  return /["$`\\!]/.test(word) ? `'${word.replaceAll("'", "'\\''")}'` : `"${word}"`;
+}

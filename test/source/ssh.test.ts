@@ -116,7 +116,7 @@ test('an unknown, changed or revoked host key is refused before any login, with 
   const cases: [string, RegExp][] = [
     ['', /host key SHA256:\S+ is not in .*known_hosts.*ssh-keyscan -p \d+ 127.0.0.1 >> /],
     [`127.0.0.1 ${own}\n*,!${entry()} ${own}`, /is not in /],
-    [`${entry()} ${bastion.publicKey('stranger')}`, /is not the one in .*ssh-keygen -R '\[127.0.0.1\]:\d+'/],
+    [`${entry()} ${bastion.publicKey('stranger')}`, /is not the one in .*ssh-keygen -R "\[127.0.0.1\]:\d+"/],
     [`${entry()} ${own}\n@revoked * ${own}`, /is revoked/],
   ];
   for (const [known, cause] of cases) expect(await behindBastion({ known }).refusal()).toMatch(cause);

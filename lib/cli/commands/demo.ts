@@ -5,6 +5,7 @@ import { resolve } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
 import { codeOf, MillraceError, UsageError } from '../../model/errors.js';
 import { packageFile } from '../../toolchain/package-files.js';
+import { shellWord } from '../../toolchain/program.js';
 import { removeAtExit } from '../../toolchain/scratch.js';
 import { interruptSignal } from '../interrupt.js';
 import { wholeNumber } from '../options.js';
@@ -87,11 +88,6 @@ function commandLine(args: readonly string[], lake: string): string {
   // Under `npm run` or `npx`, the user's own shell may have no `millrace` on its path.
   const program = process.env.npm_lifecycle_event ? 'npx millrace' : 'millrace';
   return [program, ...[...args, '--lake', lake].map(shellWord)].join(' ');
-}
-
-function shellWord(word: string): string {
-  if (/^[\w@:/.-]+$/.test(word)) return word;
-  return /["$`\\!]/.test(word) ? `'${word.replaceAll("'", "'\\''")}'` : `"${word}"`;
 }
 
 function parseRows(text: string): number {

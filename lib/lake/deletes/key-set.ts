@@ -143,6 +143,7 @@ export class KeySet {
     this.addBatch(this.batchOf(cells));
   }
 
+  /** Quicker than `add` for each, which makes a batch of every key. */
   addEach(keys: readonly (readonly Cell[])[]): void {
     const batch = new Batch(this.fields.length);
     const rows = {

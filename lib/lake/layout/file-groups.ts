@@ -1,8 +1,8 @@
+import { MB } from '../../model/units.js';
 import { MAX_HELD_BYTES, sortedRowGroupBytes } from './sizes.js';
 
 // Which files are rewritten together, and so become one.
 
-const MB = 1024 ** 2;
 /** Engines read files of this size without much overhead, and rewriting them again would cost more than it gains. */
 const SMALL_FILE_BYTES = 16 * MB;
 const TARGET_FILE_BYTES = 64 * MB;

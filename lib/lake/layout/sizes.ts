@@ -1,6 +1,6 @@
 // Sizes here are of values as a batch holds them, before any encoding.
 
-const MB = 1024 ** 2;
+import { MB } from '../../model/units.js';
 
 /** The most rows that one writer holds in order to sort them, and so the most that a sorted file has. */
 export const MAX_HELD_BYTES = 96 * MB;

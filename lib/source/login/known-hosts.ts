@@ -2,6 +2,7 @@ import { createHash, createHmac } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { codeOf, MillraceError, messageOf } from '../../model/errors.js';
 import type { Bastion } from '../../model/settings.js';
+import { shellWord } from '../../toolchain/program.js';
 
 /** A line of OpenSSH's known_hosts. */
 export interface KnownKey {
@@ -52,8 +53,4 @@ function matches(hosts: string, name: string): boolean {
     return new RegExp(`^${escaped.replaceAll('*', '.*').replaceAll('?', '.')}$`, 'i').test(name);
   });
   return fitting.length > 0 && !fitting.some((pattern) => pattern.startsWith('!'));
-}
-
-function shellWord(text: string): string {
-  return /^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -1,14 +1,12 @@
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import type { FieldPacket } from 'mysql2';
+import { wireTraitsOf } from '../column-types.js';
 import type { SourceConnection } from '../connection.js';
 import { type FramedRows, RowFramer } from './row-framer.js';
 
 /** The socket is paused while this much waits for the consumer. */
 const MAX_WAITING_BYTES = 1024 ** 2;
-
-const UNSIGNED_FLAG = 32;
-const BINARY_CHARSET = 63;
 
 /** A column of a result, as the server announced it. */
 export interface WireColumn {
@@ -114,9 +112,5 @@ function execute(
 }
 
 function resultColumn(field: FieldPacket): WireColumn {
-  return {
-    type: Number(field.columnType),
-    unsigned: (Number(field.flags) & UNSIGNED_FLAG) !== 0,
-    binary: field.characterSet === BINARY_CHARSET,
-  };
+  return { type: Number(field.columnType), ...wireTraitsOf(field) };
 }

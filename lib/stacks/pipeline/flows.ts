@@ -7,9 +7,9 @@ import { type DeployedFlow, type FlowAccess, flowAccess } from '../../flow/deplo
 import { BUCKET_FOLDER } from '../../model/pipeline.js';
 import { grantAssets } from '../assets.js';
 import type { Cluster } from '../emr/cluster.js';
+import { grantPrefixes, READ_AND_WRITE } from '../grants.js';
 import type { Handlers } from '../handlers.js';
 import type { Lake } from '../lake.js';
-import { grantPrefixes, READ_AND_WRITE } from '../s3-grants.js';
 import type { Source } from '../source.js';
 
 export interface FlowHandlers {

@@ -3,9 +3,9 @@ import type { AwsSettings } from '../../config/deployment/aws.js';
 import { BUCKET_FOLDER, LIVE_VIEW_FOLDER, LIVE_VIEW_SUFFIX } from '../../model/pipeline.js';
 import { connectToAthena } from '../athena-access.js';
 import type { Cluster } from '../emr/cluster.js';
+import { grantWarehouse } from '../grants.js';
 import type { HandlerProps, Handlers } from '../handlers.js';
 import type { FolderAccess, Lake } from '../lake.js';
-import { grantWarehouse } from '../s3-grants.js';
 import type { StepName } from './workflow.js';
 
 /** The function behind each step, with all that it may touch. */
