@@ -106,7 +106,7 @@ test('append stops at a type that cannot be widened, with choices that work', as
 test.each([
   ['mode', { mode: 'full', cursor: undefined }, /full would drop the rows that the source has purged/],
   ['mode', { mode: 'mirror', cursor: undefined }, /mirror would drop the rows/],
-  ['where', { where: 'v > 0' }, /"where" or "query" has changed/],
+  ['where', { where: 'v > 0' }, /where or query is not what it was/],
   ['cursor', { cursor: 'v' }, /the cursor was "id" and is now "v"/],
 ])("another %s (%j) drops an append table's history only when told to", async (_, flags, message) => {
   const { db, sync, attempt, rows } = await createScene('mysql', APPEND, ...LOG);
