@@ -42,7 +42,8 @@ export async function runTrial({ words, env }: Invocation, job: Job): Promise<Tr
   const [python, ...measure] = await pythonCommand('measure.py');
   const { code, stdout, stderr } = await runProgram(python, [...measure, String(LIMIT_SECONDS), ...words], {
     cwd: job.output,
-    env: { TZ: 'UTC', AWS_EC2_METADATA_DISABLED: 'true', ...env },
+    // Node parses extra authorities at every start, which a machine behind a proxy would have count against it alone.
+    env: { TZ: 'UTC', AWS_EC2_METADATA_DISABLED: 'true', NODE_EXTRA_CA_CERTS: undefined, ...env },
   });
   const printed = stderr.replaceAll(job.login.password, '***');
   if (code !== 0) throw new MillraceError(`cannot measure ${words[0]}: ${failureIn(printed)}`);

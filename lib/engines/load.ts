@@ -11,12 +11,12 @@ export async function loadEngine(name: EngineName, job: Job, announce?: Announce
 
 /**
  * Gives the node engine a head start, before the source has said which tables there are. Beside Spark's start that
- * would save nothing, and cdc needs no engine after its first run. The returned function ends what the run has not used.
+ * would save nothing, and cdc needs no engine after its first run. The returned function ends its threads.
  */
 export async function warmUpEngine({ tables, source }: Job): Promise<() => void> {
   const { overrides, defaults, entries } = tables;
   const asksFor = (key: 'engine' | 'mode', wanted: string) =>
     (overrides.values[key] ? [overrides] : [defaults, ...entries]).some(({ values }) => values[key] === wanted);
   if (asksFor('engine', 'spark') || asksFor('mode', 'cdc')) return () => {};
-  return (await import('./node/reader.js')).startThreadsEarly(source.connections);
+  return (await import('./node/reader.js')).keepThreadsWarm(source.connections);
 }

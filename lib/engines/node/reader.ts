@@ -136,38 +136,23 @@ export function usefulThreads(plans: readonly Pick<TablePlan, 'estimatedBytes'>[
 }
 
 /**
- * A thread takes about as long to load as a run takes to plan, so the cores that planning leaves idle can do it
- * meanwhile. Any run may take these threads. The returned function ends those that none has taken.
+ * Until the returned function is called, a thread that has done its work is left to the next, with its code loaded and
+ * optimized. The `early` ones start now, since a thread takes about as long to load as a run takes to plan.
  */
-export function startThreadsEarly(connections: number): () => void {
-  const started: Worker[] = [];
-  while (spares.size < Math.min(connections, availableParallelism() - 1)) {
-    const worker = newWorker();
-    addSpare(worker);
-    started.push(worker);
-  }
-  return () => {
-    if (!isKeptWarm) endSpares(started);
-  };
-}
-
-/** Until the returned function is called, a run leaves its threads to the next, with their code loaded and optimized. */
-export function keepThreadsWarm(): () => void {
+export function keepThreadsWarm(early = 0): () => void {
+  while (spares.size < Math.min(early, availableParallelism())) addSpare(newWorker());
   if (isKeptWarm) return () => {};
   isKeptWarm = true;
   return () => {
     isKeptWarm = false;
-    endSpares([...spares]);
+    for (const worker of spares) void worker.terminate();
+    spares.clear();
   };
 }
 
 function addSpare(worker: Worker): void {
   worker.unref();
   spares.add(worker);
-}
-
-function endSpares(workers: readonly Worker[]): void {
-  for (const worker of workers) if (spares.delete(worker)) void worker.terminate();
 }
 
 function takeThread(): Worker {

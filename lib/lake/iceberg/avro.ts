@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import avro from 'avsc';
+import { decompress as decompressZstd } from 'fzstd';
 import { snappyUncompress } from 'hyparquet';
-import { decompressZstd } from 'hyparquet-compressors';
 import { MillraceError, messageOf } from '../../model/errors.js';
 import { displayed, IF_MOVED } from '../../store/location.js';
 import type { Store } from '../../store/store.js';

@@ -1,5 +1,5 @@
 import zlib from 'node:zlib';
-import { decompressZstd } from 'hyparquet-compressors';
+import { decompress as decompressZstd } from 'fzstd';
 import { messageOf } from '../../model/errors.js';
 import { formatBytes } from '../../model/units.js';
 import { type EventBytes, eventBytesOf, UnreadableLog } from './event-bytes.js';

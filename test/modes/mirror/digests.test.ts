@@ -24,8 +24,8 @@ test('a comparison goes by the stored digests, and a damaged file costs only wor
   expect([digests.length, others]).toEqual([ROWS * 8, []]);
   // Lakes hold these. If they change, so must DIGEST_VERSION.
   expect([digests.toString('hex', 0, 8), digests.toString('hex', 48, 56)]).toEqual([
-    'a39ad2cb2e3c6589',
-    '5f04ab5fff4ab365',
+    '1ce6361928f3eef1',
+    '4c10ad7430bb774a',
   ]);
   expect(await sync()).toMatchObject({ rowsRead: 0, warnings: [] });
 

@@ -1,7 +1,7 @@
 import type { ColumnValues } from '../../../parquet/batch.js';
 
 /** Digests are stored under this number. Raise it with any change to them, or to the values that go into them. */
-export const DIGEST_VERSION = 1;
+export const DIGEST_VERSION = 2;
 
 /** A column's values in a batch, and their width as `valueWidth` gives it. */
 export interface SizedColumn {

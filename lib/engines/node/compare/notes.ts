@@ -43,27 +43,14 @@ export class NoteWriter {
 
   add({ rows, digests, identities, kept, chunk }: RowsToNote): void {
     const all = digests.length / 2;
-    const offsets = kept.map(({ values, width }) => valueOffsets(values, width, all));
-    const count = rows?.length ?? all;
-    for (let i = 0; i < count; i++) {
-      const row = rows ? (rows[i] as number) : i;
-      const out = this.shares[((identities[row * 2] as number) >>> 1) % this.shares.length] as Values;
-      const start = out.size;
-      out.reserve(AT.values);
-      out.size += AT.values;
-      for (let index = 0; index < kept.length; index++) {
-        const ends = offsets[index] as Int32Array;
-        this.keep(out, kept[index] as SizedColumn, ends[row] as number, ends[row + 1] as number);
-      }
-      const { view } = out;
-      view.setInt32(start + AT.length, out.size - start, true);
-      view.setInt32(start + AT.group, identities[row * 2 + 1] as number, true);
-      view.setInt32(start + AT.digest, digests[row * 2] as number, true);
-      view.setInt32(start + AT.digest + 4, digests[row * 2 + 1] as number, true);
-      view.setInt32(start + AT.chunk, chunk, true);
-      this.bytes += out.size - start;
-    }
-    this.rows += count;
+    const columns = kept.map(({ values, width }) => ({
+      view: values.view,
+      offsets: valueOffsets(values, width, all),
+      isString: width === 0,
+    }));
+    const numbers = rows ?? new Int32Array(all).map((_, row) => row);
+    this.bytes += this.write(numbers, digests, identities, columns, chunk);
+    this.rows += numbers.length;
     if (this.bytes >= BLOCK_BYTES) this.flush();
   }
 
@@ -84,18 +71,48 @@ export class NoteWriter {
     this.onBlock(block);
   }
 
-  private keep(out: Values, { values, width }: SizedColumn, start: number, end: number): void {
-    const length = Math.min(end - start, 4 + this.maxValueBytes);
-    out.reserve(1 + length);
-    const [source, target, at] = [values.view, out.view, out.size + 1];
-    target.setUint8(out.size, length > 0 ? 1 : 0);
-    out.size = at + length;
-    for (let i = 0; i < length; i += 4) {
-      const word = Math.min(i, length - 4);
-      target.setInt32(at + word, source.getInt32(start + word, true), true);
+  /** Returns how many bytes that took. */
+  private write(rows: Int32Array, digests: Int32Array, identities: Int32Array, columns: KeptColumn[], chunk: number) {
+    const { shares, maxValueBytes } = this;
+    let bytes = 0;
+    for (let i = 0; i < rows.length; i++) {
+      const row = rows[i] as number;
+      const out = shares[((identities[row * 2] as number) >>> 1) % shares.length] as Values;
+      const start = out.size;
+      out.reserve(AT.values);
+      out.size += AT.values;
+      for (let index = 0; index < columns.length; index++) keep(out, columns[index] as KeptColumn, row, maxValueBytes);
+      const { view } = out;
+      view.setInt32(start + AT.length, out.size - start, true);
+      view.setInt32(start + AT.group, identities[row * 2 + 1] as number, true);
+      view.setInt32(start + AT.digest, digests[row * 2] as number, true);
+      view.setInt32(start + AT.digest + 4, digests[row * 2 + 1] as number, true);
+      view.setInt32(start + AT.chunk, chunk, true);
+      bytes += out.size - start;
     }
-    if (width === 0 && length > 0) target.setInt32(at, length - 4, true);
+    return bytes;
   }
+}
+
+interface KeptColumn {
+  readonly view: DataView;
+  readonly offsets: Int32Array;
+  readonly isString: boolean;
+}
+
+function keep(out: Values, { view, offsets, isString }: KeptColumn, row: number, maxValueBytes: number): void {
+  const start = offsets[row] as number;
+  const length = Math.min((offsets[row + 1] as number) - start, 4 + maxValueBytes);
+  out.reserve(1 + length);
+  const target = out.view;
+  const at = out.size + 1;
+  target.setUint8(out.size, length > 0 ? 1 : 0);
+  out.size = at + length;
+  for (let i = 0; i < length; i += 4) {
+    const word = Math.min(i, length - 4);
+    target.setInt32(at + word, view.getInt32(start + word, true), true);
+  }
+  if (isString && length > 0) target.setInt32(at, length - 4, true);
 }
 
 /** A note, unpacked. */
@@ -114,7 +131,8 @@ export interface Suspects {
 
 /** What has been seen of the notes that have one `group`, which is part of the digest of their key. */
 const SEEN = { nothing: 0, lakeAlone: 1, pair: 2, suspect: 3 } as const;
-const SLOT = { seen: 0, group: 1, lakeNote: 2, words: 3 } as const;
+/** With a word to spare, the table's length is a power of two. */
+const SLOT = { seen: 0, group: 1, lakeNote: 2, words: 4 } as const;
 
 /** A new table for each share would keep the garbage collector busier than the matching itself. */
 let spareSlots = new Int32Array(0);
@@ -127,46 +145,50 @@ export function suspectsIn(source: Buffer, lake: Buffer, layouts: readonly Layou
   const [sourceView, lakeView] = [source, lake].map(
     (notes) => new DataView(notes.buffer, notes.byteOffset, notes.length),
   ) as [DataView, DataView];
-  const size = 2 ** Math.ceil(Math.log2((source.length + lake.length) / AT.values + 2));
-  if (spareSlots.length < size * SLOT.words) spareSlots = new Int32Array(size * SLOT.words);
-  const slots = spareSlots.subarray(0, size * SLOT.words).fill(SEEN.nothing);
-  const slotOf = (view: DataView, note: number) => {
-    const group = view.getInt32(note + AT.group, true);
-    let slot = (group & (size - 1)) * SLOT.words;
-    while (slots[slot] !== SEEN.nothing && slots[slot + SLOT.group] !== group)
-      slot = (slot + SLOT.words) % slots.length;
-    slots[slot + SLOT.group] = group;
-    return slot;
-  };
-
-  let [alone, suspects] = [0, 0];
-  for (let note = 0; note < lake.length; note += lakeView.getInt32(note, true)) {
-    const slot = slotOf(lakeView, note);
-    const isFirst = slots[slot] === SEEN.nothing;
-    slots[slot] = isFirst ? SEEN.lakeAlone : SEEN.suspect;
-    slots[slot + SLOT.lakeNote] = note;
-    if (isFirst) alone++;
-    else suspects++;
-  }
-  for (let note = 0; note < source.length; note += sourceView.getInt32(note, true)) {
-    const slot = slotOf(sourceView, note);
-    const isPair =
-      slots[slot] === SEEN.lakeAlone && isSameDigest(sourceView, note, lakeView, slots[slot + SLOT.lakeNote] as number);
-    slots[slot] = isPair ? SEEN.pair : SEEN.suspect;
-    if (isPair) alone--;
-    else suspects++;
-  }
-  if (suspects === 0 && (alone === 0 || keepsHistory)) return { source: [], lake: [] };
-
-  const pick = (notes: Buffer, view: DataView) => {
-    const rows: NotedRow[] = [];
-    for (let note = 0; note < notes.length; note += view.getInt32(note, true)) {
-      const seen = slots[slotOf(view, note)];
-      if (seen === SEEN.suspect || (seen === SEEN.lakeAlone && !keepsHistory)) rows.push(unpack(notes, note, layouts));
-    }
-    return rows;
-  };
+  const words = SLOT.words * 2 ** Math.ceil(Math.log2((source.length + lake.length) / AT.values + 2));
+  if (spareSlots.length < words) spareSlots = new Int32Array(words);
+  const slots = spareSlots.subarray(0, words).fill(SEEN.nothing);
+  seeLake(slots, lakeView);
+  seeSource(slots, sourceView, lakeView);
+  const pick = (notes: Buffer, view: DataView) =>
+    suspectNotes(slots, view, keepsHistory).map((note) => unpack(notes, note, layouts));
   return { source: pick(source, sourceView), lake: pick(lake, lakeView) };
+}
+
+/** The slot of a note's group, or the free one that it takes. */
+function slotOf(slots: Int32Array, view: DataView, note: number): number {
+  const group = view.getInt32(note + AT.group, true);
+  const mask = slots.length - 1;
+  let slot = Math.imul(group, SLOT.words) & mask;
+  while (slots[slot] !== SEEN.nothing && slots[slot + SLOT.group] !== group) slot = (slot + SLOT.words) & mask;
+  slots[slot + SLOT.group] = group;
+  return slot;
+}
+
+function seeLake(slots: Int32Array, lake: DataView): void {
+  for (let note = 0, end = lake.byteLength; note < end; note += lake.getInt32(note, true)) {
+    const slot = slotOf(slots, lake, note);
+    slots[slot] = slots[slot] === SEEN.nothing ? SEEN.lakeAlone : SEEN.suspect;
+    slots[slot + SLOT.lakeNote] = note;
+  }
+}
+
+function seeSource(slots: Int32Array, source: DataView, lake: DataView): void {
+  for (let note = 0, end = source.byteLength; note < end; note += source.getInt32(note, true)) {
+    const slot = slotOf(slots, source, note);
+    const isPair =
+      slots[slot] === SEEN.lakeAlone && isSameDigest(source, note, lake, slots[slot + SLOT.lakeNote] as number);
+    slots[slot] = isPair ? SEEN.pair : SEEN.suspect;
+  }
+}
+
+function suspectNotes(slots: Int32Array, view: DataView, keepsHistory: boolean): number[] {
+  const notes: number[] = [];
+  for (let note = 0, end = view.byteLength; note < end; note += view.getInt32(note, true)) {
+    const seen = slots[slotOf(slots, view, note)];
+    if (seen === SEEN.suspect || (seen === SEEN.lakeAlone && !keepsHistory)) notes.push(note);
+  }
+  return notes;
 }
 
 function isSameDigest(a: DataView, noteA: number, b: DataView, noteB: number): boolean {

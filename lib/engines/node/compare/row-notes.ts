@@ -1,19 +1,22 @@
 import { appendFileSync, mkdtempSync } from 'node:fs';
-import { readFile, rm } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MillraceError, messageOf } from '../../../model/errors.js';
+import { Values } from '../../../parquet/batch.js';
 import { removeAtExit } from '../../../toolchain/scratch.js';
 import type { NoteBlock } from './notes.js';
 
 const BUFFERED_BYTES = 32 * 1024 ** 2;
 
-/** The notes on one side's rows. Only what does not fit into memory goes to disk. */
+/** The notes on one side's rows. Only what does not fit into memory goes to disk, into a file for each share. */
 export class RowNotes {
   count = 0;
   private blocks: NoteBlock[] = [];
   private bytes = 0;
   private scratch: { readonly folder: string; readonly forget: () => void } | undefined;
+  /** A new buffer for each share would cost a full garbage collection for every few of them. */
+  private readonly joined = new Values();
 
   constructor(
     private readonly shares: number,
@@ -27,17 +30,34 @@ export class RowNotes {
     if (this.bytes > this.limit) this.spill();
   }
 
+  /** Its bytes last until the next call. */
   async share(index: number): Promise<Buffer> {
-    const spilled = this.scratch ? [await readFile(join(this.scratch.folder, String(index)))] : [];
-    return Buffer.concat([...spilled, ...this.buffered(index)]);
+    this.joined.size = 0;
+    if (this.scratch) await this.joinSpilled(join(this.scratch.folder, String(index)));
+    return this.joinBuffered(index);
   }
 
   async close(): Promise<void> {
     if (this.scratch) await rm(this.scratch.folder, { recursive: true, force: true }).finally(this.scratch.forget);
   }
 
-  private buffered(share: number): Uint8Array[] {
-    return this.blocks.map(({ bytes, offsets }) => bytes.subarray(offsets[share], offsets[share + 1]));
+  private async joinSpilled(path: string): Promise<void> {
+    const { joined } = this;
+    const file = await open(path);
+    try {
+      for (let bytesRead = -1; bytesRead !== 0; joined.size += bytesRead) {
+        joined.reserve(1);
+        ({ bytesRead } = await file.read(joined.bytes, joined.size, joined.bytes.length - joined.size));
+      }
+    } finally {
+      await file.close();
+    }
+  }
+
+  private joinBuffered(share: number): Buffer {
+    for (const { bytes, offsets } of this.blocks)
+      this.joined.append(bytes.subarray(offsets[share], offsets[share + 1]));
+    return this.joined.used;
   }
 
   private spill(): void {
@@ -47,7 +67,8 @@ export class RowNotes {
         this.scratch = { folder, forget: removeAtExit(folder) };
       }
       for (let share = 0; share < this.shares; share++) {
-        appendFileSync(join(this.scratch.folder, String(share)), Buffer.concat(this.buffered(share)));
+        this.joined.size = 0;
+        appendFileSync(join(this.scratch.folder, String(share)), this.joinBuffered(share));
       }
     } catch (error) {
       throw new MillraceError(

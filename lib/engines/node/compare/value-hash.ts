@@ -15,7 +15,8 @@ import type { SourceConnection } from '../../../source/connection.js';
 import { StatementFailed } from '../../../source/errors.js';
 import { isSentAsBytes } from '../../../source/sql/select.js';
 
-const HASH_BYTES = 8;
+/** They stay hex digits: UNHEX would add a tenth to the server's work. */
+const HASH_DIGITS = 16;
 const [NULL_MARK, END_MARK] = [0xfe, 0xff];
 /** A sign, 39 digits, a point and the end mark. */
 const MAX_NUMBER_BYTES = 42;
@@ -49,10 +50,10 @@ export async function withValueHash(
     id: -1,
     name: 'hash',
     sourceName: 'the hash of a row',
-    type: 'binary',
-    sourceType: { kind: 'binary', long: false },
-    declared: 'varbinary',
-    select: `UNHEX(LEFT(${algorithm === 'sha1' ? `SHA1(${text})` : `SHA2(${text}, 256)`}, ${2 * HASH_BYTES}))`,
+    type: 'string',
+    sourceType: { kind: 'text', charset: 'ascii', long: false },
+    declared: 'varchar',
+    select: `LEFT(${algorithm === 'sha1' ? `SHA1(${text})` : `SHA2(${text}, 256)`}, ${HASH_DIGITS})`,
   };
   return {
     columns: [...ordered.filter((column) => !hashed.includes(column)), hash],
@@ -96,7 +97,7 @@ function numberSql({ select, type, sourceType, declared }: ColumnPlan): string |
 }
 
 /** One call, where Node has it, takes half the time. */
-const hashOnce: (algorithm: string, bytes: Uint8Array, encoding: 'binary') => string =
+const hashOnce: (algorithm: string, bytes: Uint8Array, encoding: 'hex') => string =
   crypto.hash ?? ((algorithm, bytes, encoding) => crypto.createHash(algorithm).update(bytes).digest(encoding));
 
 /** The column that the server would send for these rows of the hash's fields. */
@@ -108,7 +109,7 @@ export function hashValues(
   const spellers = fields.map((field, index) => new Speller(field, columns[index] as ColumnValues));
   const [text, hashes] = [new Values(), new ColumnValues()];
   hashes.reserveRows(rows);
-  hashes.reserve(rows * (4 + HASH_BYTES));
+  hashes.reserve(rows * (4 + HASH_DIGITS));
   // A view for each length, since a new one for every row keeps the garbage collector busy.
   const views = new Map<number, Uint8Array>();
   for (let row = 0; row < rows; row++) {
@@ -121,10 +122,10 @@ export function hashValues(
       view = text.used;
       views.set(text.size, view);
     }
-    const hash = hashOnce(algorithm, view, 'binary');
-    hashes.view.setInt32(hashes.size, HASH_BYTES, true);
+    const hash = hashOnce(algorithm, view, 'hex');
+    hashes.view.setInt32(hashes.size, HASH_DIGITS, true);
     hashes.size += 4;
-    for (let byte = 0; byte < HASH_BYTES; byte++) hashes.bytes[hashes.size++] = hash.charCodeAt(byte);
+    for (let digit = 0; digit < HASH_DIGITS; digit++) hashes.bytes[hashes.size++] = hash.charCodeAt(digit);
   }
   return hashes;
 }
