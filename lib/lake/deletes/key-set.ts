@@ -6,6 +6,7 @@ const FIRST_SLOTS = 1024;
 /** A key's number, and its hash, which spares most look-ups a comparison of keys. */
 const SLOT_WORDS = 2;
 const ABSENT = -1;
+const SLOT_WORDS_PER_MARK_WORD = 8;
 
 /** Keys end to end. Each field is a byte that says whether it has a value, and then that value as a batch holds it. */
 class PackedKeys extends Values {
@@ -114,6 +115,8 @@ export class KeySet {
   private readonly single: Batch;
   /** A hash table, at most half full. */
   private slots = new Int32Array(FIRST_SLOTS * SLOT_WORDS).fill(ABSENT);
+  /** A bit for each hash in the table. These fit into the processor's cache, and rule out nearly all other rows. */
+  private marks = new Int32Array(this.slots.length / SLOT_WORDS_PER_MARK_WORD);
   /** Some key has a NULL in it. */
   hasNulls = false;
 
@@ -175,9 +178,12 @@ export class KeySet {
   matches(batch: Batch): number[] {
     this.asked.load(batch, this.widths);
     const rows: number[] = [];
-    const { asked, slots } = this;
-    for (let row = 0; row < batch.rows; row++)
-      if (slots[this.slotOf(asked, row, asked.hash(row))] !== ABSENT) rows.push(row);
+    const { asked, slots, marks } = this;
+    for (let row = 0; row < batch.rows; row++) {
+      const hash = asked.hash(row);
+      const isMarked = (marks[(hash >>> 5) & (marks.length - 1)] as number) & (1 << hash);
+      if (isMarked && slots[this.slotOf(asked, row, hash)] !== ABSENT) rows.push(row);
+    }
     return rows;
   }
 
@@ -202,8 +208,7 @@ export class KeySet {
       const hash = from.hash(key);
       const slot = this.slotOf(from, key, hash);
       if (this.slots[slot] === ABSENT) {
-        this.slots[slot] = keys.count;
-        this.slots[slot + 1] = hash;
+        this.fill(slot, keys.count, hash);
         keys.push(from, key);
       } else {
         onRepeat?.(key);
@@ -222,15 +227,21 @@ export class KeySet {
     return slot;
   }
 
+  private fill(slot: number, key: number, hash: number): void {
+    const { slots, marks } = this;
+    slots[slot] = key;
+    slots[slot + 1] = hash;
+    const word = (hash >>> 5) & (marks.length - 1);
+    marks[word] = (marks[word] as number) | (1 << hash);
+  }
+
   private grow(): void {
     const old = this.slots;
     this.slots = new Int32Array(old.length * 2).fill(ABSENT);
+    this.marks = new Int32Array(this.marks.length * 2);
     for (let from = 0; from < old.length; from += SLOT_WORDS) {
       const [key, hash] = [old[from] as number, old[from + 1] as number];
-      if (key === ABSENT) continue;
-      const slot = this.slotOf(this.keys, key, hash);
-      this.slots[slot] = key;
-      this.slots[slot + 1] = hash;
+      if (key !== ABSENT) this.fill(this.slotOf(this.keys, key, hash), key, hash);
     }
   }
 }

@@ -78,8 +78,12 @@ function blobReader({ type, prefix }: LoggedColumn, read: ReadValue): ReadValue 
 }
 
 function integerReader(width: number, isUnsigned: boolean): ReadValue {
-  if (width === 8) return (bytes, at) => String(isUnsigned ? bytes.readBigUInt64LE(at) : bytes.readBigInt64LE(at));
-  return (bytes, at) => String(isUnsigned ? bytes.readUIntLE(at, width) : bytes.readIntLE(at, width));
+  if (width < 8) return (bytes, at) => String(isUnsigned ? bytes.readUIntLE(at, width) : bytes.readIntLE(at, width));
+  return (bytes, at) => {
+    // Most ids fit into a number, which prints several times as fast.
+    if (bytes.readUInt16LE(at + 6) === 0) return String(bytes.readUIntLE(at, 6));
+    return String(isUnsigned ? bytes.readBigUInt64LE(at) : bytes.readBigInt64LE(at));
+  };
 }
 
 function bigEndian(bytes: Buffer, at: number, width: number): bigint {
