@@ -64,7 +64,7 @@ export function readSourceUrl(text: string, { mayLackDatabase }: UrlLeeway = {})
 
 /** Where the "@" after the user and password is, or -1. It is the last one that is not in an option's value. */
 function endOfAccount(rest: string): number {
-  const options = [...rest.matchAll(/(?<=(?:^|@)(?:\[[^\]]*\]|[^@/?:]*)(?::\d*)?\/[^@?]*)\?/g)];
+  const options = [...rest.matchAll(/\?(?<=(?:^|@)(?:\[[^\]]*\]|[^@/?:]*)(?::\d*)?\/[^@?]*\?)/g)];
   const start = options.find(({ index }) => startsWithOption(rest.slice(index + 1)))?.index;
   return rest.lastIndexOf('@', start);
 }

@@ -18,5 +18,6 @@ export async function warmUpEngine({ tables, source }: Job): Promise<() => void>
   const asksFor = (key: 'engine' | 'mode', wanted: string) =>
     (overrides.values[key] ? [overrides] : [defaults, ...entries]).some(({ values }) => values[key] === wanted);
   if (asksFor('engine', 'spark') || asksFor('mode', 'cdc')) return () => {};
-  return (await import('./node/reader.js')).keepThreadsWarm(source.connections);
+  const readsLittle = asksFor('mode', 'append') || asksFor('mode', 'upsert');
+  return (await import('./node/reader.js')).keepThreadsWarm(readsLittle ? 1 : source.connections);
 }

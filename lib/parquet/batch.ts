@@ -122,8 +122,15 @@ export function rowsOf(batch: Pick<Batch, 'columns' | 'rows'>, layouts: readonly
   return { count: batch.rows, columns };
 }
 
+/** With new functions for a type, V8 would discard the optimized code that has called the old ones. */
+const knownLayouts = new Map<LakeType, Layout>();
+
 export function layoutsOf(fields: readonly LakeField[]): Layout[] {
-  return fields.map(({ type }) => ({ width: valueWidth(type), ...codecOf(type) }));
+  return fields.map(({ type }) => {
+    const layout = knownLayouts.get(type) ?? { width: valueWidth(type), ...codecOf(type) };
+    knownLayouts.set(type, layout);
+    return layout;
+  });
 }
 
 /** The bytes that a value takes in a batch. It is 0 for strings and binaries, which start with a 4-byte length. */

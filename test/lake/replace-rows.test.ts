@@ -11,6 +11,7 @@ import { newRunId, runFolders } from '../../lib/lake/staging/run-folders.js';
 import type { TableLayout } from '../../lib/model/layout.js';
 import type { Cell } from '../../lib/model/rows.js';
 import type { WriteMode } from '../../lib/model/settings.js';
+import { appendRow, Batch, layoutsOf } from '../../lib/parquet/batch.js';
 import { pathOf } from '../../lib/store/location.js';
 import type { Store } from '../../lib/store/store.js';
 import { temporaryFolder } from '../support/folders.js';
@@ -172,4 +173,11 @@ test('a set of keys keeps each once, also through its text', () => {
   const set = new KeySet(fields);
   for (const cells of keys) set.add(cells);
   expect(Array.from(KeySet.from(fields, set.toJSON()), text)).toEqual([...new Set(keys.map(text))]);
+
+  const others = fc.sample(key, { ...seeded(5000), seed: seeded(1).seed + 1 });
+  const [asked, held] = [[...others, ...keys], new Set(keys.map(text))];
+  const batch = new Batch(fields.length);
+  const columns = fields.map((_, field) => asked.map((cells) => cells[field]!));
+  for (const row of asked.keys()) appendRow(batch, layoutsOf(fields), { count: asked.length, columns }, row);
+  expect(set.matches(batch)).toEqual([...asked.keys()].filter((row) => held.has(text(asked[row]!))));
 });

@@ -24,6 +24,8 @@ export interface KeyPart {
 }
 
 const CONVERTED_AT_ONCE = 500;
+/** So few are gone before the garbage collector would have to move them. */
+const HELD_AT_ONCE = 2000;
 const ASCII_HEX = /^(?:[0-7].)*$/;
 
 /** Undefined unless the lake holds each of the columns, in a type that keys can be turned into and back. */
@@ -43,18 +45,26 @@ export async function toLakeKeys(
 ): Promise<KeySet> {
   const converted: ReadonlyMap<string, string>[] = [];
   for (const [at, part] of parts.entries()) converted.push(await asInLake(connection, part, keys, at));
-  const held: Cell[][] = [];
-  for (const key of keys) {
-    const cells = parts.map(({ codec }, at) =>
-      codec.toCell(converted[at]?.get(key[at] as string) ?? (key[at] as string)),
-    );
-    const undated = parts[cells.indexOf(null)]?.column.name;
-    if (undated) throw new CopyAgain(`a changed row has a zero or impossible date in its key, ${undated}`);
-    if (!cells.includes(undefined)) held.push(cells as Cell[]);
-  }
   const set = new KeySet(parts.map(({ field }) => field));
-  set.addEach(held);
+  for (let start = 0; start < keys.length; start += HELD_AT_ONCE) {
+    const held = keys.slice(start, start + HELD_AT_ONCE).map((key) => cellsOf(parts, converted, key));
+    set.addEach(held.filter((cells) => cells !== undefined));
+  }
   return set;
+}
+
+/** Undefined if the lake's types cannot hold the key, so that no row there has it. */
+function cellsOf(
+  parts: readonly KeyPart[],
+  converted: readonly ReadonlyMap<string, string>[],
+  key: readonly string[],
+): Cell[] | undefined {
+  const cells = parts.map(({ codec }, at) =>
+    codec.toCell(converted[at]?.get(key[at] as string) ?? (key[at] as string)),
+  );
+  const undated = parts.find((_, at) => cells[at] === null)?.column.name;
+  if (undated) throw new CopyAgain(`a changed row has a zero or impossible date in its key, ${undated}`);
+  return cells.includes(undefined) ? undefined : (cells as Cell[]);
 }
 
 /** Only the server knows its character sets and the config's expressions, so it converts the values that they change. */
