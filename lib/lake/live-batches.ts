@@ -37,12 +37,17 @@ export async function* readLiveRows(
   let deleted = 0;
   for await (const { start, batch } of readBatches(store, location, fields, { filters })) {
     while ((deletedPositions[deleted] ?? start) < start) deleted++;
-    const rows = new Int32Array(batch.rows);
-    let count = 0;
-    for (let row = 0; row < rows.length; row++) {
-      if (deleted < deletedPositions.length && deletedPositions[deleted] === start + row) deleted++;
-      else rows[count++] = row;
-    }
-    yield { start, batch, rows: rows.subarray(0, count) };
+    yield { start, batch, rows: rowsWithout(deletedPositions, deleted, start, batch.rows) };
   }
+}
+
+/** `first` is the index of the first position that is not before `start`. */
+function rowsWithout(positions: readonly number[], first: number, start: number, count: number): Int32Array {
+  const rows = new Int32Array(count);
+  let kept = 0;
+  for (let row = 0, next = first; row < count; row++) {
+    if (next < positions.length && positions[next] === start + row) next++;
+    else rows[kept++] = row;
+  }
+  return rows.subarray(0, kept);
 }

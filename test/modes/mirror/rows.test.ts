@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import type { RunReport } from '../../../lib/model/report.js';
+import { startServer } from '../../../lib/toolchain/server.js';
 import { deleteAsAnotherEngine } from '../../lake/foreign-deletes.js';
 import { millrace } from '../../support/cli.js';
 import { createDatabase } from '../../support/database.js';
@@ -181,3 +182,40 @@ test.each(['mysql', 'mariadb'] as const)(
     await run('verify');
   },
 );
+
+test.each(['mysql', 'mariadb'] as const)('%s hashes text of any collation, and sees a value move', async (server) => {
+  const { db, sync, rows } = await createScene(
+    server,
+    { ...BY_ROW, columns: { upper: 'UPPER(a) COLLATE utf8mb4_unicode_ci' } },
+    `CREATE TABLE t (id int PRIMARY KEY, a varchar(9) COLLATE utf8mb4_bin, b varchar(9) COLLATE utf8mb4_general_ci,
+      c char(9) CHARSET utf8mb3 NOT NULL, d enum('é', 'e') CHARSET latin1, e set('é', 'e') CHARSET utf8mb4 NOT NULL)`,
+  );
+  await db.fill('t', 5, "n, NULL, 'é', 'ü', 'é', 'é,e'");
+  await sync();
+  expect(await sync()).toMatchObject({ rowsRead: 0 });
+  await db.run(
+    'UPDATE t SET a = b, b = NULL WHERE id = 1',
+    "UPDATE t SET a = '' WHERE id = 2",
+    "UPDATE t SET b = 'éü', c = '' WHERE id = 3",
+  );
+  expect(await sync()).toMatchObject({ rowsRead: 3, recopied: null });
+  expect(await sync()).toMatchObject({ rowsRead: 0 });
+  expect(await rows()).toHaveLength(5);
+});
+
+test('a row that is too long for the server to hash is fetched in every run', async () => {
+  const server = await startServer('mariadb', { args: ['--max-allowed-packet=1M'] });
+  onTestFinished(() => server.stop());
+  const { db, sync, verify } = await createScene(
+    server,
+    BY_ROW,
+    'CREATE TABLE t (id int PRIMARY KEY, raw longblob, a longtext, b longtext)',
+    "INSERT INTO t VALUES (1, NULL, 'a', 'b'), (2, NULL, REPEAT('a', 600000), REPEAT('b', 600000))",
+  );
+  await sync();
+  expect(await sync()).toMatchObject({ rowsRead: 1 });
+  // With its length before it, this is just too long, and must not pass for the NULL that it replaces.
+  await db.run("UPDATE t SET raw = REPEAT('r', 1048576) WHERE id = 1");
+  expect(await sync()).toMatchObject({ rowsRead: 2 });
+  expect(await verify()).toMatchObject({ status: 'same' });
+});

@@ -1,6 +1,6 @@
 // A hash of a row's values that the server computes from its table, and this side from the lake's files, so that the
-// two can be compared without fetching the row. Both hash the same text: each value, or FE
-// for NULL, and then FF. Neither byte occurs in UTF-8, and a binary value starts with its length.
+// two can be compared without fetching the row. Both hash the same text: each value, or FE for NULL, and then FF.
+// Neither byte occurs in UTF-8, and a binary value starts with its length.
 //
 // Where the two spell a value differently, or the server's hash is NULL, the row only counts as changed.
 
@@ -8,16 +8,17 @@ import crypto from 'node:crypto';
 import type { LakeField } from '../../../model/lake-table.js';
 import { decimalParts } from '../../../model/lake-type.js';
 import type { ColumnPlan } from '../../../model/plan.js';
-import type { SourceTable } from '../../../model/source-table.js';
+import { charsetOf, type SourceTable } from '../../../model/source-table.js';
 import { ColumnValues, type Layout, layoutsOf, Values } from '../../../parquet/batch.js';
 import { fixedPointLine } from '../../../schema/number-line.js';
 import type { SourceConnection } from '../../../source/connection.js';
 import { StatementFailed } from '../../../source/errors.js';
+import { quoteName } from '../../../source/sql/quote.js';
 import { isSentAsBytes } from '../../../source/sql/select.js';
 
 /** They stay hex digits: UNHEX would add a tenth to the server's work. */
 const HASH_DIGITS = 16;
-const [NULL_MARK, END_MARK] = [0xfe, 0xff];
+const [UNKNOWN_MARK, NULL_MARK, END_MARK] = [0xfd, 0xfe, 0xff];
 /** A sign, 39 digits, a point and the end mark. */
 const MAX_NUMBER_BYTES = 42;
 /** Up to this length, a loop over words is faster than a call into the runtime. */
@@ -40,11 +41,10 @@ export async function withValueHash(
 ): Promise<{ columns: ColumnPlan[]; hash?: ValueHash }> {
   // By id, so that digests do not depend on the order of the source's columns.
   const ordered = columns.toSorted((a, b) => a.id - b.id);
-  const hashed = ordered.filter((column) => !sentIds.includes(column.id) && spellingSql(column, true));
+  const hashed = ordered.filter((column) => !sentIds.includes(column.id) && spellingSql(table, column));
   if (hashed.length === 0) return { columns: ordered };
-  const isNullable = ({ sourceName }: ColumnPlan) =>
-    table.columns.find(({ name }) => name === sourceName)?.nullable ?? true;
-  const text = `CONCAT(${hashed.map((column) => `${spellingSql(column, isNullable(column))}, X'FF'`).join(', ')})`;
+  const values = hashed.map((column) => neverNullSql(table, column));
+  const text = `CONCAT_WS(${markSql(END_MARK)}, ${values.join(', ')}, '')`;
   const algorithm = (await hasSha1(connection)) ? 'sha1' : 'sha256';
   const hash: ColumnPlan = {
     id: -1,
@@ -72,20 +72,27 @@ async function hasSha1(connection: SourceConnection): Promise<boolean> {
   }
 }
 
-function spellingSql(column: ColumnPlan, isNullable: boolean): string | undefined {
-  const { select, type, sourceType } = column;
-  if (type !== 'string' && type !== 'binary') {
-    const number = numberSql(column);
-    return number && `IFNULL(${number}, X'FE')`;
-  }
-  const { kind } = sourceType;
-  if (type === 'binary' && kind !== 'binary' && !isSentAsBytes(column)) return undefined;
-  const isAsInLake =
-    kind === 'binary' || isSentAsBytes(column) || (kind === 'text' && /^(utf8|ascii)/.test(sourceType.charset));
-  const bytes = `CAST(${isAsInLake ? select : `CAST(${select} AS CHAR)`} AS BINARY)`;
-  const value = type === 'binary' ? `CONCAT(LENGTH(${select}), ':', ${bytes})` : bytes;
-  // Not IFNULL: a function also gives NULL for a value that is longer than `max_allowed_packet`.
-  return isNullable ? `IF((${select}) <=> NULL, X'FE', ${value})` : value;
+/** The explicit collation makes the text beside it count as bytes. A cast would have the server check each value's UTF-8. */
+function markSql(mark: number): string {
+  return `X'${mark.toString(16)}' COLLATE \`binary\``;
+}
+
+/** CONCAT_WS would skip a NULL, which a function also gives for a value that is longer than `max_allowed_packet`. */
+function neverNullSql(table: SourceTable, column: ColumnPlan): string {
+  const value = spellingSql(table, column) as string;
+  if (table.columns.some(({ name, nullable }) => !nullable && quoteName(name) === value)) return value;
+  return `IFNULL(${value}, IF((${column.select}) <=> NULL, ${markSql(NULL_MARK)}, ${markSql(UNKNOWN_MARK)}))`;
+}
+
+/** Undefined for a column that is sent as it is. */
+function spellingSql(table: SourceTable, column: ColumnPlan): string | undefined {
+  const { select, type, sourceType, sourceName, expression } = column;
+  if (type !== 'string' && type !== 'binary') return numberSql(column);
+  const isBytes = sourceType.kind === 'binary' || isSentAsBytes(column);
+  if (type === 'binary') return isBytes ? `CONCAT(LENGTH(${select}), ':', CAST(${select} AS BINARY))` : undefined;
+  const source = table.columns.find(({ name }) => name === sourceName);
+  const charset = sourceType.kind === 'text' ? sourceType.charset : !expression && charsetOf(source);
+  return isBytes || /^(utf8|ascii)/.test(charset || '') ? select : `CAST(${select} AS CHAR)`;
 }
 
 /** SQL for the number that the lake holds. */
