@@ -71,6 +71,8 @@ export class ReaderThread {
   private readonly callers = new Map<number, Caller>();
   private lastCallId = 0;
   private crash: unknown;
+  /** A cancelled reader stays so until it connects again, and work on the lake's files never connects. */
+  private wasCancelled = false;
 
   get isRunning(): boolean {
     return this.worker !== undefined;
@@ -80,6 +82,7 @@ export class ReaderThread {
     return new Promise((resolve, reject) => {
       const callId = ++this.lastCallId;
       this.worker ??= this.start();
+      this.wasCancelled ||= request.kind === 'cancel';
       this.worker.postMessage({ callId, readerId, request } satisfies ReaderCall);
       this.callers.set(callId, { resolve, reject, onProgress });
     });
@@ -87,7 +90,7 @@ export class ReaderThread {
 
   async stop(): Promise<void> {
     const { worker } = this;
-    if (worker && isKeptWarm && this.callers.size === 0) {
+    if (worker && isKeptWarm && this.callers.size === 0 && !this.wasCancelled) {
       this.worker = undefined;
       addSpare(worker.off('message', this.receive).off('error', this.onError).off('exit', this.onExit));
     } else {
@@ -97,6 +100,7 @@ export class ReaderThread {
 
   private start(): Worker {
     this.crash = undefined;
+    this.wasCancelled = false;
     return takeThread().on('message', this.receive).on('error', this.onError).on('exit', this.onExit);
   }
 
