@@ -124,3 +124,18 @@ test('a table that cannot be repaired stays as it is, with the reason', async ()
   expect(await reasonOf()).toMatch(/^different: .*sync it first/);
   expect(files()).toEqual(before);
 });
+
+test('an upsert follows a repaired row back to the value that the last sync saw', async () => {
+  const { db, sync, verify, rows } = await createScene(
+    'mariadb',
+    { mode: 'upsert', cursor: 'day' },
+    'CREATE TABLE t (id int PRIMARY KEY, day date, v varchar(9), KEY (day))',
+    "INSERT INTO t VALUES (1, '2020-01-01', 'open')",
+  );
+  await sync();
+  await db.run("UPDATE t SET v = 'held'");
+  expect(await verify({}, REPAIR)).toMatchObject({ status: 'repaired', changed: 1 });
+  await db.run("UPDATE t SET v = 'open'");
+  expect(await sync()).toMatchObject({ recopied: null });
+  expect(await rows()).toEqual(['1 2020-01-01 open']);
+});

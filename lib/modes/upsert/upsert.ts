@@ -5,7 +5,7 @@ import { newValuesWarning, refuseErasedGuide } from '../erasure.js';
 import { type Mode, SAME_ROWS } from '../mode.js';
 import { chooseGuides, planUpsert, SEES_NO_DELETES } from './plan.js';
 import { upsertChange } from './publish.js';
-import { type UpsertPlan, upsertStateOf } from './state.js';
+import { type UpsertPlan, upsertProperties, upsertStateOf } from './state.js';
 
 /** Replaces the rows that a cursor shows to have changed, and keeps those that the source has purged. */
 export const upsert: Mode<UpsertPlan> = {
@@ -60,6 +60,8 @@ export const upsert: Mode<UpsertPlan> = {
       filter: state && syncedRows(table, state),
       watermark: state?.watermark ?? null,
       extras: (keyIds) => (keyIds ? 'keys' : 'copies'),
+      // The source may return to the rows that the digest stands for, which the lake no longer holds.
+      repairedState: () => (state ? upsertProperties({ ...state, windowDigest: null }) : {}),
     };
   },
 };
