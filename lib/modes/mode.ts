@@ -100,6 +100,8 @@ export interface Verification {
   extras(keyIds: readonly number[] | undefined): Extras;
   /** The values that the lake is not expected to hold. */
   readonly laterColumns?: LaterColumns;
+  /** The fields that the last sync filled, where the table also keeps those that it did not. */
+  readonly filledIds?: readonly number[];
   /** What a repair commits with its rows, where the sync state would no longer fit them. */
   repairedState?(runId: string): Properties;
   /** Tells the primary keys of the rows that have changed since the last sync. It is asked after both sides were read. */

@@ -98,7 +98,10 @@ async function obstacleTo(
   const [otherDatabase] = databaseReasons(shape, source.database, []);
   if (otherDatabase) return otherDatabase.problem;
   const hasTypes = plan.columns.every(({ id, type }) => fields.some((field) => field.id === id && field.type === type));
-  if (isOutdated || !hasTypes) return 'its columns, where or query have changed; sync it first';
+  // A row is replaced whole, so a column that is left out would become NULL.
+  const { filledIds = fields.map(({ id }) => id) } = verification;
+  const hasColumns = filledIds.length === plan.columns.length && plan.columns.every(({ id }) => filledIds.includes(id));
+  if (isOutdated || !hasTypes || !hasColumns) return 'its columns, where or query have changed; sync it first';
   if (plan.columns.some(({ id, expression }) => expression && keys.all.fields.some((field) => field.id === id))) {
     return "its key is an expression's result, by which no index finds a row";
   }

@@ -132,10 +132,35 @@ test('an upsert follows a repaired row back to the value that the last sync saw'
     'CREATE TABLE t (id int PRIMARY KEY, day date, v varchar(9), KEY (day))',
     "INSERT INTO t VALUES (1, '2020-01-01', 'open')",
   );
+  // With a DATE cursor, only the second sync stores the window's digest.
   await sync();
+  await sync();
+  expect(await sync()).toMatchObject({ rowsRead: 0 });
   await db.run("UPDATE t SET v = 'held'");
   expect(await verify({}, REPAIR)).toMatchObject({ status: 'repaired', changed: 1 });
   await db.run("UPDATE t SET v = 'open'");
   expect(await sync()).toMatchObject({ recopied: null });
   expect(await rows()).toEqual(['1 2020-01-01 open']);
+});
+
+test.each(['append', 'upsert'])('an %s table is repaired only with the columns of its last sync', async (mode) => {
+  const { db, sync, verify, rows } = await createScene(
+    'mariadb',
+    { mode, cursor: 'id' },
+    'CREATE TABLE t (id int PRIMARY KEY, v varchar(9), w varchar(9))',
+    "INSERT INTO t VALUES (1, 'a', 'kept')",
+  );
+  const without = { exclude: ['w'] };
+  await sync();
+  await db.run("UPDATE t SET v = 'b'");
+  const { warnings } = await verify(without, REPAIR);
+  expect(await rows()).toEqual(['1 a kept']);
+  expect(warnings.at(-1)).toContain('sync it first');
+
+  await db.run("UPDATE t SET v = 'a'", "INSERT INTO t VALUES (2, 'a', 'secret')");
+  await sync(without);
+  await db.run("UPDATE t SET v = 'c' WHERE id = 2");
+  expect((await verify({}, REPAIR)).warnings.at(-1)).toContain('sync it first');
+  expect(await verify(without, REPAIR)).toMatchObject({ status: 'repaired' });
+  expect((await rows())[1]).toBe('2 c null');
 });

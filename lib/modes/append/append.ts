@@ -62,6 +62,7 @@ function verification(table: SourceTable, properties: Properties): Verification 
     filter: state && syncedRows(table, state),
     watermark: state?.watermark ?? null,
     extras: (keyIds) => extrasOf(state, keyIds),
+    filledIds: state?.fieldIds,
     // Without its file the window is rebuilt from the table, so a row that a repair has added does not arrive again.
     repairedState: () => (state ? appendProperties({ ...state, window: null }) : {}),
     laterColumns: state && laterColumnsOf(state),

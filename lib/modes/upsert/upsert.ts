@@ -60,6 +60,7 @@ export const upsert: Mode<UpsertPlan> = {
       filter: state && syncedRows(table, state),
       watermark: state?.watermark ?? null,
       extras: (keyIds) => (keyIds ? 'keys' : 'copies'),
+      filledIds: state?.fieldIds,
       // The source may return to the rows that the digest stands for, which the lake no longer holds.
       repairedState: () => (state ? upsertProperties({ ...state, windowDigest: null }) : {}),
     };
