@@ -46,7 +46,9 @@ export async function upsertChange(publication: Publication, mode: UpsertPlan): 
 }
 
 /** A row may have been read in a state that it has left again by now, with the window's digest as it was before. */
-function stateAfter({ chunks }: Publication, { next, expected }: UpsertPlan): UpsertState {
+function stateAfter({ chunks }: Publication, { previous, next, expected, cursorKind }: UpsertPlan): UpsertState {
+  // A copy of every row is not hashed. A DATE stays the same for long enough that a row can change and change back.
+  if (!previous && cursorKind === 'date') return { ...next, windowDigest: null };
   const rows = chunks.reduce((sum, chunk) => sum + chunk.rows, 0);
   const hashSum = String(chunks.reduce((sum, chunk) => sum + BigInt(chunk.hashSum ?? 0), 0n));
   return !expected || isSameFingerprint(expected, { rows, hashSum }) ? next : { ...next, windowDigest: null };

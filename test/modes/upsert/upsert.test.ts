@@ -66,6 +66,23 @@ test('a row that is read in a passing state is read again', async () => {
   expect(await rows()).toEqual(await sourceRows());
 });
 
+test('a row that a first copy reads in a passing state of the same day is read again', async () => {
+  const { db, sync, rows } = await createScene(
+    'mariadb',
+    { mode: 'upsert', cursor: 'day' },
+    'CREATE TABLE t (id int PRIMARY KEY, day date, v varchar(9), KEY (day))',
+    "INSERT INTO t VALUES (1, '2020-01-01', 'open')",
+  );
+  const proxy = await SourceProxy.start(db);
+  proxy.before('START TRANSACTION', () => db.run("UPDATE t SET v = 'held'"));
+  await sync({ source: proxy.url });
+  expect(await rows()).toEqual(['1 2020-01-01 held']);
+  await db.run("UPDATE t SET v = 'open'");
+  await sync();
+  expect(await rows()).toEqual(['1 2020-01-01 open']);
+  expect(await sync()).toMatchObject({ rowsRead: 0 });
+});
+
 test('a row that leaves the filter leaves the lake, and may come back', async () => {
   const { db, sync, read } = await synced({ where: 'v > 95 OR id = 1 -- comment', exclude: ['v'] });
   const idsAfter = async (sql: string, flags?: Flags) => {
