@@ -1,5 +1,6 @@
 // Runs Athena's SQL on Trino. Only what Trino has no syntax for is done here: UNLOAD's files.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { randomUUID } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { parse } from 'lossless-json';
@@ -57,6 +58,8 @@ async function query(url: string, sql: string, database: string): Promise<Outcom
     if (!response.ok) throw new Error(`Trino answered ${response.status}: ${await response.text()}`);
     // Numbers stay as Java wrote them, which is how Athena prints them.
     const reply: any = parse(await response.text(), null, (digits) => digits);
+    // Trino takes statements a little before it has found its own node.
+    if (reply.error?.errorName === 'NO_NODES_AVAILABLE') return sleep(200).then(() => query(url, sql, database));
     if (reply.error) throw new Error(`${reply.error.errorName}: ${reply.error.message}`);
     replies.push(reply);
     if (!reply.nextUri) break;
