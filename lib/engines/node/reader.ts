@@ -90,7 +90,7 @@ export class ReaderThread {
 
   async stop(): Promise<void> {
     const { worker } = this;
-    if (worker && isKeptWarm && this.callers.size === 0 && !this.wasCancelled) {
+    if (worker && isKeptWarm && this.callers.size === 0 && !this.wasCancelled && !this.crash) {
       this.worker = undefined;
       addSpare(worker.off('message', this.receive).off('error', this.onError).off('exit', this.onExit));
     } else {
