@@ -99,3 +99,17 @@ test("a mirror's fingerprints and verify keep to the rows per second too", async
     expect(performance.now() - start).toBeGreaterThanOrEqual(1000);
   }
 });
+
+test("an upsert's search for rows that have left its filter keeps to the rows per second", async () => {
+  const { db, sync } = await createScene(
+    'mysql',
+    { mode: 'upsert', cursor: 'version', where: 'id = 1' },
+    'CREATE TABLE t (id int PRIMARY KEY, version int NOT NULL, KEY (version))',
+  );
+  await db.fill('t', 400, 'n, 1');
+  await sync();
+  await db.run('UPDATE t SET version = 2');
+  const start = performance.now();
+  await sync({ maxRowsPerSecond: 400 });
+  expect(performance.now() - start).toBeGreaterThanOrEqual(1000);
+});

@@ -6,7 +6,7 @@ import type { ColumnPlan, TablePlan } from '../../model/plan.js';
 import type { SourceConnection } from '../../source/connection.js';
 import { readRowPackets } from '../../source/rows/row-packets.js';
 import { chunkQuery, withEngine } from '../../source/sql/select.js';
-import type { Pacer } from '../../source/throttle.js';
+import { type Pacer, pace } from '../../source/throttle.js';
 import type { Store } from '../../store/store.js';
 import { stageChunk } from './chunk-copy.js';
 import { RowDecoder } from './decode/row-decoder.js';
@@ -31,6 +31,7 @@ export async function fetchKeys(
   table: Pick<TablePlan, 'kind' | 'from' | 'invalidDates'>,
   columns: readonly Omit<ColumnPlan, 'select'>[],
   where: string,
+  pacer: Pacer | undefined,
 ): Promise<KeySet> {
   const { kind, from, invalidDates } = table;
   const read = withEngine({ kind, from, invalidDates, columns, rowHash: null, indexHint: '' }, 'node');
@@ -40,6 +41,7 @@ export async function fetchKeys(
     decoder.decode(packets);
     keys.addBatch(decoder.batch);
     decoder.batch.clear();
+    await pace(pacer, packets.starts.length, connection);
   }
   return keys;
 }

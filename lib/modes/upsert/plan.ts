@@ -194,13 +194,14 @@ async function advance(
 
 /** Only the keys that the lake has go into the plan, since a filter may leave out most of a table. */
 async function departedKeys(
-  { connection, table, settings, filter, lake }: ModeRequest,
+  { connection, table, settings, filter, lake, comparing }: ModeRequest,
   kept: LakeTable,
   key: ModeRequest['columns'],
   read: string,
 ): Promise<KeySet> {
   const source = { ...table, invalidDates: settings.invalidDates };
-  const outside = await fetchKeys(connection, source, key, allOf([read, `(${filter}) IS NOT TRUE`]));
+  const where = allOf([read, `(${filter}) IS NOT TRUE`]);
+  const outside = await fetchKeys(connection, source, key, where, comparing.throttle.pacer);
   const files = (await listFiles(lake.store, kept)).filter(mayHoldKeys(outside));
   return keysAmong(lake.store, await withDeletes(lake.store, files), outside);
 }

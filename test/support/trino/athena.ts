@@ -1,7 +1,7 @@
 // Runs Athena's SQL on Trino. Only what Trino has no syntax for is done here: UNLOAD's files.
 
-import { setTimeout as sleep } from 'node:timers/promises';
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { parse } from 'lossless-json';
 import { s3Store } from '../../../lib/store/s3.js';
