@@ -1,10 +1,11 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import type { Construct } from 'constructs';
 import { packageFile } from '../toolchain/package-files.js';
+import { allow } from './grants.js';
 
 /** A path in what scripts/bundle.mjs writes. */
 export function bundled(path: string): string {
@@ -25,5 +26,5 @@ export function textAsset(scope: Construct, id: string, name: string, content: s
 /** An asset's own `grantRead` opens the CDK's whole bucket, with the assets of every other app in the account. */
 export function grantAssets(grantee: IGrantable, ...assets: readonly Asset[]): void {
   const resources = assets.map((asset) => asset.bucket.arnForObjects(asset.s3ObjectKey));
-  grantee.grantPrincipal.addToPrincipalPolicy(new PolicyStatement({ actions: ['s3:GetObject'], resources }));
+  allow(grantee, ['s3:GetObject'], resources);
 }

@@ -1,6 +1,6 @@
 import { Duration, Size } from 'aws-cdk-lib';
 import { Peer, Port, SecurityGroup } from 'aws-cdk-lib/aws-ec2';
-import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import * as lambda from 'aws-cdk-lib/aws-lambda';
 import { type LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
@@ -8,7 +8,7 @@ import { Construct } from 'constructs';
 import type { PipelineSettings } from '../config/deployment/deployment.js';
 import { acknowledge } from './acknowledge.js';
 import { bundled, grantAssets, textAsset } from './assets.js';
-import { grantWarehouse } from './grants.js';
+import { allow, grantWarehouse } from './grants.js';
 import type { Lake } from './lake.js';
 import { addLogGroup, grantLogs } from './logs.js';
 import type { Network } from './network.js';
@@ -125,5 +125,5 @@ export function grantNetworkInterfaces(role: Role): void {
     'ec2:AssignPrivateIpAddresses',
     'ec2:UnassignPrivateIpAddresses',
   ];
-  role.addToPolicy(new PolicyStatement({ actions, resources: ['*'] }));
+  allow(role, actions, ['*']);
 }

@@ -6,6 +6,7 @@ import type { Deployment } from '../config/deployment/deployment.js';
 import { UsageError } from '../model/errors.js';
 import type { SourceAddress } from '../model/settings.js';
 import { tokenRequest } from '../source/tls.js';
+import { allow } from './grants.js';
 
 /** For a database that the same CDK app defines, whose address is not known until it is deployed. */
 export interface SourceOverrides {
@@ -64,29 +65,24 @@ export class Source extends Construct {
   }
 
   /** To log in: by the secret, or by IAM. */
-  grantSecret({ grantPrincipal }: IGrantable): void {
-    for (const other of this.others) other.grantSecret({ grantPrincipal });
+  grantSecret(grantee: IGrantable): void {
+    for (const other of this.others) other.grantSecret(grantee);
     if (this.accountArn) {
-      grantPrincipal.addToPrincipalPolicy(
-        new PolicyStatement({ actions: ['rds-db:connect'], resources: [this.accountArn] }),
-      );
+      allow(grantee, ['rds-db:connect'], [this.accountArn]);
       return;
     }
-    grantPrincipal.addToPrincipalPolicy(
-      new PolicyStatement({ actions: ['secretsmanager:GetSecretValue'], resources: this.secretArns }),
-    );
+    allow(grantee, ['secretsmanager:GetSecretValue'], this.secretArns);
     if (this.keyArn === undefined) return;
     const conditions = { StringLike: { 'kms:ViaService': 'secretsmanager.*.amazonaws.com' } };
-    grantPrincipal.addToPrincipalPolicy(
+    grantee.grantPrincipal.addToPrincipalPolicy(
       new PolicyStatement({ actions: ['kms:Decrypt'], resources: [this.keyArn], conditions }),
     );
   }
 
   /** For the further accounts that flows log in with, and the webhook. */
-  grantOtherSecrets({ grantPrincipal }: IGrantable, secretIds: readonly string[]): void {
-    if (secretIds.length === 0) return;
+  grantOtherSecrets(grantee: IGrantable, secretIds: readonly string[]): void {
     const resources = secretIds.flatMap((id) => this.arnsOf(id));
-    grantPrincipal.addToPrincipalPolicy(new PolicyStatement({ actions: ['secretsmanager:GetSecretValue'], resources }));
+    allow(grantee, ['secretsmanager:GetSecretValue'], resources);
   }
 
   /** A secret's ARN ends in six random characters, which people may or may not have copied. */

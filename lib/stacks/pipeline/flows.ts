@@ -53,7 +53,7 @@ export class Flows extends Construct {
     const own = [work, ...tables];
     lake.grantFolders(advance, { read: [executions, ...own], write: [executions, ...own], remove: own });
     if (tables.length > 0) lake.grantTables(advance, 'GetTable', 'GetTables', 'CreateTable', 'UpdateTable');
-    if (this.assets.length > 0) grantAssets(nodes, ...this.assets);
+    grantAssets(nodes, ...this.assets);
     for (const grantee of [advance, nodes]) {
       grantPrefixes(
         grantee,

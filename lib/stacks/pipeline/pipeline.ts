@@ -1,5 +1,5 @@
 import { ArnFormat, Duration, Stack, Tags } from 'aws-cdk-lib';
-import { type IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { Schedule, ScheduleExpression, ScheduleTargetInput } from 'aws-cdk-lib/aws-scheduler';
 import { StepFunctionsStartExecution } from 'aws-cdk-lib/aws-scheduler-targets';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
@@ -12,6 +12,7 @@ import { TAG } from '../../model/pipeline.js';
 import { modeOf } from '../../modes/registry.js';
 import { missingRdsAuthority } from '../../source/login/rds-authorities.js';
 import { Cluster } from '../emr/cluster.js';
+import { allow } from '../grants.js';
 import { Handlers } from '../handlers.js';
 import type { Lake } from '../lake.js';
 import type { Network } from '../network.js';
@@ -108,15 +109,13 @@ export class Pipeline extends Construct {
   }
 
   /** By name, since the state machine depends on the functions. */
-  private grantDescribeExecutions({ grantPrincipal }: IGrantable, name: string): void {
+  private grantDescribeExecutions(grantee: IGrantable, name: string): void {
     const executions = Stack.of(this).formatArn({
       service: 'states',
       resource: 'execution',
       resourceName: `${name}:*`,
       arnFormat: ArnFormat.COLON_RESOURCE_NAME,
     });
-    grantPrincipal.addToPrincipalPolicy(
-      new PolicyStatement({ actions: ['states:DescribeExecution'], resources: [executions] }),
-    );
+    allow(grantee, ['states:DescribeExecution'], [executions]);
   }
 }

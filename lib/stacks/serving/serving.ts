@@ -1,7 +1,8 @@
-import { ManagedPolicy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { ManagedPolicy } from 'aws-cdk-lib/aws-iam';
 import { Construct } from 'constructs';
 import { acknowledge } from '../acknowledge.js';
 import { grantCatalogs, grantQueries, grantWorkGroup } from '../athena-access.js';
+import { allow } from '../grants.js';
 import { Exports } from './exports.js';
 import { Federation } from './federation.js';
 import { Notebooks } from './notebooks.js';
@@ -59,9 +60,7 @@ export class Analysts extends Construct {
     grantWorkGroup(this.policy, lake, ...WORKGROUP_READS);
     grantCatalogs(this.policy, lake, aws, ...CATALOG_READS);
     lake.grantTables(this.policy, 'GetDatabases');
-    this.policy.addStatements(
-      new PolicyStatement({ actions: ['athena:ListDataCatalogs', 'athena:ListWorkGroups'], resources: ['*'] }),
-    );
+    allow(this.policy, ['athena:ListDataCatalogs', 'athena:ListWorkGroups'], ['*']);
     acknowledge(this.policy, 'IAM5', "Wildcards stand for the lake's tables and files; two listings take no resource.");
   }
 }
