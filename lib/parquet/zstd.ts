@@ -18,8 +18,7 @@ export async function loadZstd(): Promise<Compress> {
   // The result is a slice of a larger buffer, which a copy does not keep alive.
   if (native)
     return (bytes) => Buffer.from(native(bytes, { params: { [LEVEL_PARAMETER]: LEVEL }, chunkSize: 64 * 1024 }));
-  const { default: wasm } = await import('@foxglove/wasm-zstd');
-  await wasm.isLoaded;
+  const wasm = await loadWasm();
   return (bytes) => wasm.compress(bytes, LEVEL);
 }
 
@@ -28,9 +27,14 @@ export async function loadUnzstd(): Promise<(bytes: Uint8Array, size: number) =>
   const native = (zlib as { zstdDecompressSync?: NodeUnzstd }).zstdDecompressSync;
   // One byte to spare, so that the end is seen without a second buffer.
   if (native) return (bytes, size) => native(bytes, { chunkSize: Math.max(size + 1, 64), maxOutputLength: size + 1 });
+  const wasm = await loadWasm();
+  return (bytes, size) => wasm.decompress(bytes, size);
+}
+
+async function loadWasm() {
   const { default: wasm } = await import('@foxglove/wasm-zstd');
   await wasm.isLoaded;
-  return (bytes, size) => wasm.decompress(bytes, size);
+  return wasm;
 }
 
 /**
