@@ -1,4 +1,4 @@
-import type { Batch, ColumnValues, Values } from './batch.js';
+import { type Batch, type ColumnValues, copyBytes, type Values } from './batch.js';
 
 /** Up to this length, a loop over words is faster than a call into the runtime. */
 const SHORT_VALUE_BYTES = 128;
@@ -81,14 +81,8 @@ export function appendValues(out: Values, from: Values, offsets: Int32Array, pic
     const value = picked[i] as number;
     const start = offsets[value] as number;
     const length = (offsets[value + 1] as number) - start;
-    if (length > SHORT_VALUE_BYTES) {
-      from.bytes.copy(out.bytes, size, start, start + length);
-    } else if (length > 0) {
-      // Every value has at least 4 bytes, so its last word may overlap the one before it.
-      const last = length - 4;
-      for (let at = 0; at < last; at += 4) target.setInt32(size + at, source.getInt32(start + at, true), true);
-      target.setInt32(size + last, source.getInt32(start + last, true), true);
-    }
+    if (length > SHORT_VALUE_BYTES) from.bytes.copy(out.bytes, size, start, start + length);
+    else copyBytes(source, start, target, size, length);
     size += length;
   }
   out.size = size;

@@ -41,6 +41,18 @@ export class Values {
   }
 }
 
+/** For a short value, which this copies faster than a call into the runtime. The two ranges must not overlap. */
+export function copyBytes(from: DataView, start: number, to: DataView, at: number, length: number): void {
+  const last = length - 4;
+  if (last < 0) {
+    for (let done = 0; done < length; done++) to.setUint8(at + done, from.getUint8(start + done));
+    return;
+  }
+  for (let done = 0; done < last; done += 4) to.setInt32(at + done, from.getInt32(start + done, true), true);
+  // This may repeat bytes of the word before it, which spares a loop over the rest.
+  to.setInt32(at + last, from.getInt32(start + last, true), true);
+}
+
 /** One column of a batch. A row that is NULL has no value. */
 export class ColumnValues extends Values {
   /** 1 for each row that has a value. */

@@ -1,4 +1,4 @@
-import { Values } from './batch.js';
+import { copyBytes, Values } from './batch.js';
 
 const FIRST_SLOT_BITS = 6;
 /** 2^32 divided by the golden ratio, which spreads a word over the product's high bits. */
@@ -95,10 +95,7 @@ export class Dictionary {
     slots[slot * 3 + 1] = ++this.count;
     slots[slot * 3 + 2] = distinction;
     values.reserve(length);
-    for (let i = 0; i < length; i += 4) {
-      const word = Math.min(i, length - 4);
-      values.view.setInt32(values.size + word, view.getInt32(at + word, true), true);
-    }
+    copyBytes(view, at, values.view, values.size, length);
     values.size += length;
     if (this.count * 2 > 1 << this.slotBits) this.grow();
     return true;

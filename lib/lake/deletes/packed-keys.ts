@@ -1,5 +1,5 @@
 import type { Cell } from '../../model/rows.js';
-import { type Batch, type ColumnValues, type Layout, Values } from '../../parquet/batch.js';
+import { type Batch, type ColumnValues, copyBytes, type Layout, Values } from '../../parquet/batch.js';
 
 /** Keys end to end. Each field is a byte that says whether it has a value, and then that value as a batch holds it. */
 export class PackedKeys extends Values {
@@ -98,12 +98,6 @@ export class PackedKeys extends Values {
     offsets.set(this.offsets);
     this.offsets = offsets;
   }
-}
-
-function copyBytes(from: DataView, start: number, to: DataView, at: number, length: number): void {
-  let done = 0;
-  for (; done + 4 <= length; done += 4) to.setInt32(at + done, from.getInt32(start + done, true), true);
-  for (; done < length; done++) to.setUint8(at + done, from.getUint8(start + done));
 }
 
 /** A value has at least 4 bytes, so its last word may overlap the one before it. NULL has none. */

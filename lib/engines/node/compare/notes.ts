@@ -2,7 +2,7 @@
 // memory, and rows with the same key, or without keys the same values, meet in one share.
 
 import type { Cell } from '../../../model/rows.js';
-import { type Layout, Values } from '../../../parquet/batch.js';
+import { copyBytes, type Layout, Values } from '../../../parquet/batch.js';
 import { valueOffsets } from '../../../parquet/batch-rows.js';
 import type { SizedColumn } from './digests.js';
 
@@ -108,10 +108,7 @@ function keep(out: Values, { view, offsets, isString }: KeptColumn, row: number,
   const at = out.size + 1;
   target.setUint8(out.size, length > 0 ? 1 : 0);
   out.size = at + length;
-  for (let i = 0; i < length; i += 4) {
-    const word = Math.min(i, length - 4);
-    target.setInt32(at + word, view.getInt32(start + word, true), true);
-  }
+  copyBytes(view, start, target, at, length);
   if (isString && length > 0) target.setInt32(at, length - 4, true);
 }
 

@@ -9,7 +9,7 @@ import type { LakeField } from '../../../model/lake-table.js';
 import { decimalParts } from '../../../model/lake-type.js';
 import type { ColumnPlan } from '../../../model/plan.js';
 import { charsetOf, type SourceTable } from '../../../model/source-table.js';
-import { ColumnValues, type Layout, layoutsOf, Values } from '../../../parquet/batch.js';
+import { ColumnValues, copyBytes, type Layout, layoutsOf, Values } from '../../../parquet/batch.js';
 import { fixedPointLine } from '../../../schema/number-line.js';
 import type { SourceConnection } from '../../../source/connection.js';
 import { StatementFailed } from '../../../source/errors.js';
@@ -168,10 +168,8 @@ class Speller {
     this.at = start + length;
     if (this.isBinary) out.size += out.bytes.write(`${length}:`, out.size, 'latin1');
     out.reserve(length + 1);
-    const { view: target, size } = out;
-    let done = length > SHORT_TEXT_BYTES ? bytes.copy(out.bytes, size, start, start + length) : 0;
-    for (; done + 4 <= length; done += 4) target.setInt32(size + done, view.getInt32(start + done, true), true);
-    for (; done < length; done++) target.setUint8(size + done, view.getUint8(start + done));
+    if (length > SHORT_TEXT_BYTES) bytes.copy(out.bytes, out.size, start, start + length);
+    else copyBytes(view, start, out.view, out.size, length);
     out.size += length;
   }
 
